@@ -1,0 +1,1 @@
+"""Additive mixed models: formulas, terms, and REML over several variances."""

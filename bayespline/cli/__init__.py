@@ -1,0 +1,1 @@
+"""The command, and the tables that it reads and writes."""

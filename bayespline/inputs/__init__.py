@@ -1,0 +1,1 @@
+"""The edge of the package: users' containers and arguments become checked arrays and numbers."""

@@ -1,0 +1,1 @@
+"""The mixed design, Henderson's equations, and their equivalence with the penalised fit."""

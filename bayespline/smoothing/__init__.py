@@ -1,0 +1,1 @@
+"""Observations, criteria, the search for λ, and the fitted spline."""

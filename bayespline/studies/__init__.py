@@ -1,0 +1,1 @@
+"""Comparisons of rules and models, the test of linearity, and simulations."""
