@@ -79,7 +79,7 @@ def looks_like_value(cell: str) -> bool:
 def missing_values(cells: Sequence[str], extra: Sequence[str]) -> np.ndarray:
     """Mark the trimmed cells that stand for a missing number or date."""
     spellings = _MISSING | {text.strip().lower() for text in extra}
-    return np.array([cell.lower() in spellings for cell in cells], dtype=bool)
+    return np.fromiter(map(spellings.__contains__, map(str.lower, cells)), bool, len(cells))
 
 
 def missing_labels(levels: set[str], extra: Sequence[str]) -> set[str]:

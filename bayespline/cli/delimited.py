@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import repeat
 
 from bayespline.cli.cells import looks_like_value
 from bayespline.cli.layout import (
@@ -32,7 +33,7 @@ def read_delimited(text: str, separator: str | None, request: Request) -> Grid:
     candidates = (" ", _WIDE) if separator == " " else (separator,) if separator else _SEPARATORS
     best = max(candidates, key=lambda candidate: _merit(lines, candidate, request))
     head = _head(lines, _records(lines, best), best, request)
-    return build_grid(_records(lines, best), head, request, best[0])
+    return build_grid(_records(lines, best, quoted='"' in text), head, request, best[0])
 
 
 def _head(lines: list[str], records: Iterator[Record], separator: str, request: Request) -> list[Record]:
@@ -71,10 +72,15 @@ def _until_error(records: Iterator[Record]) -> Iterator[Record]:
         yield from records
 
 
-def _records(lines: list[str], separator: str) -> Iterator[Record]:
+def _records(lines: list[str], separator: str, quoted: bool = True) -> Iterator[Record]:
     if separator.startswith(" "):
-        yield from _aligned_records(lines, separator)
-        return
+        return _aligned_records(lines, separator)
+    if quoted:
+        return _quoted_records(lines, separator)
+    return enumerate(map(str.split, lines, repeat(separator)), 1)
+
+
+def _quoted_records(lines: list[str], separator: str) -> Iterator[Record]:
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     row, width = 1, 2
     try:

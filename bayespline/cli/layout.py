@@ -64,14 +64,14 @@ def find_header(head: list[Record], request: Request) -> Record | None:
     if request.header_row:
         return (head[0][0], _uncommented(head[0][1])) if head[0][0] == request.header_row else None
     width = np.bincount([len(cells) for _, cells in head[len(head) // 2 :]]).argmax()
-    best, header, data_rows, previous = (0, False, 0), None, 0, 0
+    best, header, data_rows, previous = (0, False, False, 0), None, 0, 0
     for row, cells in head:
         values = sum(map(looks_like_value, cells))
         names = _uncommented(cells)
         filled = sum(bool(name.strip()) for name in names)
         hits = count_wanted([cell for cell in cells if not looks_like_value(cell)], request)
         if hits or (not values and data_rows < 2):
-            score = (hits, len(names) == width, filled)
+            score = (hits, not values, len(names) == width, filled)
             # A tie is a title and a header if a gap parts them, and otherwise a header and its units.
             if score > best or (score == best and row > previous + 1 and not (hits or data_rows)):
                 best, header = score, (row, names)
@@ -88,16 +88,15 @@ def build_grid(
     optional = _optional_from(head, header_row, width) if separator != " " else width
     flat: list[str] = []
     rows: list[int] = []
+    skipped = request.skipped
     for row, cells in records:
-        if row <= header_row or row in request.skipped:
+        if row <= header_row or row in skipped:
             continue
-        if (len(cells) != width or not cells[0].strip()) and is_blank(cells):
-            continue
-        if not rows and all(len(cell.strip()) > 2 and not cell.strip("-=: ") for cell in cells if cell):
-            continue  # A rule drawn under the header.
-        if (len(cells) != width or separator == " ") and cells[0][:2] in ("#", "# "):
-            continue  # A comment.
-        if len(cells) != width:
+        # Nearly every row of a large file passes this one test.
+        if not (len(cells) == width and cells[0][:1] not in "# \t\u00a0" and rows):
+            comment = (len(cells) != width or separator == " ") and "".join(cells[:1])[:2] in ("#", "# ")
+            if comment or is_blank(cells) or (not rows and _is_rule(cells)):
+                continue
             if len(cells) < optional or not is_blank(cells[width:]):
                 raise _ragged(row, cells, header_row, width, separator)
             cells = (cells + [""] * width)[:width]
@@ -108,6 +107,11 @@ def build_grid(
     grid = np.array(flat, dtype=object).reshape(-1, width)
     used = [j for j, name in enumerate(names) if name.strip() or not is_blank(grid[:, j].tolist())]
     return Grid([clean(names[j]) for j in used], grid[:, used], np.array(rows), separator)
+
+
+def _is_rule(cells: Sequence[str]) -> bool:
+    """Tell whether a row is a line drawn under the header."""
+    return all(len(cell.strip()) > 2 and not cell.strip("-=: ") for cell in cells if cell)
 
 
 def _uncommented(cells: Sequence[str]) -> list[str]:

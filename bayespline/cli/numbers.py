@@ -49,7 +49,8 @@ def parse_numbers(column: Column, decimal: str | None, fallback: Callable[[str],
     """
     if not len(column.cells):
         return np.empty(0)
-    text = "\0".join(column.cells).translate(_SPELLING)
+    original = "\0".join(column.cells.tolist())
+    text = original.translate(_SPELLING)
     shapes = set(text.translate(_SHAPE).split("\0"))
     marks = [mark for mark in _possible_marks(text, shapes) if decimal in (None, mark)]
     if not marks:
@@ -67,7 +68,8 @@ def parse_numbers(column: Column, decimal: str | None, fallback: Callable[[str],
     _check_one_unit(column, shapes)
     dropped = " ')" + _UNITS + ("," if mark == "." else ".")
     plain = text.translate(str.maketrans("(" + mark, "-.", dropped))
-    values = np.array(plain.split("\0"), dtype=object).astype(float)
+    cells = column.cells if plain == original else np.array(plain.split("\0"), dtype=object)
+    values = cells.astype(float)
     if not np.isfinite(values).all():
         raise column.unreadable(np.argmin(np.isfinite(values)), "a finite number")
     return values / 100 if "%" in text else values

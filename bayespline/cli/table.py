@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -160,7 +161,11 @@ class Table:
     def _column(self, name: str) -> tuple[Column, np.ndarray]:
         name = self.resolve(name)
         raw = self.grid.cells[:, self.grid.names.index(name)]
-        cells = [cell if isinstance(cell, StoredNumber) else trim(cell) for cell in raw]
+        # Plain text, as most large files are, needs no Python call for each cell.
+        if self.grid.separator and "".join(raw.tolist()).isascii():
+            cells = list(map(str.strip, raw.tolist()))
+        else:
+            cells = [cell if isinstance(cell, StoredNumber) else trim(cell) for cell in raw]
         present = ~missing_values(cells, self._na)
         return Column(name, np.array(cells, dtype=object), self.grid.rows).where(present), present
 
@@ -169,7 +174,7 @@ class Table:
         return dates.reindex(pd.RangeIndex(len(self)))
 
     def _numbers(self, column: Column, present: np.ndarray) -> pd.Series:
-        stored = np.array([isinstance(cell, StoredNumber) for cell in column.cells], dtype=bool)
+        stored = np.fromiter(map(isinstance, column.cells, repeat(StoredNumber)), bool, len(column.cells))
         found = np.empty(len(stored))
         found[stored] = column.cells[stored].astype(float)
         found[~stored] = parse_numbers(column.where(~stored), self._decimal, self._usual_mark)

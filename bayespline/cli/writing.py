@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayespline.cli.cells import StoredNumber, fold
-from bayespline.cli.numbers import is_number
+from bayespline.cli.numbers import is_number, proven_mark
 from bayespline.cli.table import Table
 
 _EXCEL_ROWS = 1_048_576
@@ -120,7 +120,7 @@ def write_table(path: Path, table: Table, added: pd.DataFrame) -> None:
 
 def _write_text(path: Path, table: Table, names: list[str], added: list[pd.Series]) -> None:
     mark = table.decimal
-    columns = [[_as_text(cell, mark) for cell in cells] for cells in table.grid.cells.T]
+    columns = [_user_text(cells.tolist(), mark) for cells in table.grid.cells.T]
     columns += [_added_text(column, mark) for column in added]
     header = [_guarded(name) for name in names]
     # Excel takes UTF-8 for a legacy code page unless it is marked, and ASCII needs no mark.
@@ -143,8 +143,10 @@ def _separator(path: Path, table: Table) -> str:
     return "\t" if theirs in (" ", None) else theirs
 
 
-def _as_text(cell: str, mark: str) -> str:
-    return cell.replace(".", mark) if isinstance(cell, StoredNumber) else _guarded(cell)
+def _user_text(cells: list[str], mark: str) -> list[str]:
+    if StoredNumber not in map(type, cells) and proven_mark(cells):
+        return cells  # Numbers need no guard, and are checked far faster as a column.
+    return [cell.replace(".", mark) if isinstance(cell, StoredNumber) else _guarded(cell) for cell in cells]
 
 
 def _guarded(cell: str) -> str:

@@ -148,6 +148,10 @@ def test_the_wanted_names_find_the_header_below_settings(read):
     assert xy(read("device,probe\ngain,2\n" + LAYOUTS["plain"])) == XY
 
 
+def test_a_label_that_is_also_a_wanted_name_is_not_taken_for_the_header(read):
+    assert xy(read(",x,y\nC,1,1.5\nB,2,-2.25\nA,3,4\n", wanted=["y", "C"])) == XY
+
+
 def test_an_exact_name_wins_over_one_in_another_case(read):
     table = read("dose,Dose\n1,2\n")
     assert table.numbers("Dose").tolist() == [2]
