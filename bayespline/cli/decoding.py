@@ -45,7 +45,11 @@ def decode(data: bytes, encoding: str | None) -> str:
         advice = "save the file again" if marked else "name the file's encoding with --encoding"
         raise ValueError(f"row {row} is not valid {encoding} text; {advice}.") from None
     if "\0" in text:
-        raise ValueError("the file is not text; save it as CSV or .xlsx, or name its --encoding.")
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"row {row} holds a zero byte, which is not text; save the file as CSV or .xlsx, "
+            "or name its --encoding."
+        )
     # DOS programs end a file with Ctrl-Z.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
@@ -57,14 +61,14 @@ def _detect(data: bytes) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         data.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         # Nearly any bytes are valid Windows-1252, so look for what Western text does not hold: whole words
         # beyond ASCII (Cyrillic, Greek, Chinese), UTF-8's accents, or a symbol inside a word (Polish).
         foreign = re.search(rb"[\xa1-\xff]{4}|\xc3[\x80-\xbf]|[\xa3\xa5\xb3\xb9\xbf](?<=[a-z].)[a-z]", data)
         if foreign:
-            row = data.count(b"\n", 0, foreign.start()) + 1
+            first, second = (data.count(b"\n", 0, at) + 1 for at in (error.start, foreign.start()))
             raise ValueError(
-                f"the file is not all UTF-8, and row {row} does not look like Windows-1252; "
+                f"row {first} is not UTF-8, and row {second} does not look like Windows-1252; "
                 "name its encoding with --encoding (such as cp1250, cp1251 or cp1252)."
             ) from None
         return "cp1252"

@@ -22,7 +22,7 @@ def _grammar(mark: str, group: str) -> re.Pattern[str]:
     scientific = rf"(?:9+(?:[{mark}]9*)?|[{mark}]9+)(?:[eE][-+]?9+)?"
     digits = rf"(?:(?:{grouped})(?:[{mark}]9*)?|{scientific})"
     amount = rf"(?:[$€£¥] *{digits}|{digits}(?: ?[{_UNITS}])?)"
-    return re.compile(rf"[-+]?{amount}|\({amount}\)|[$€£¥] *(?:-{digits}|\({digits}\))")
+    return re.compile(rf"[-+]?{amount}|{digits}-|\({amount}\)|[$€£¥] *(?:-{digits}|\({digits}\))")
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
@@ -68,6 +68,8 @@ def parse_numbers(column: Column, decimal: str | None, fallback: Callable[[str],
     _check_one_unit(column, shapes)
     dropped = " ')" + _UNITS + ("," if mark == "." else ".")
     plain = text.translate(str.maketrans("(" + mark, "-.", dropped))
+    if any(shape.endswith("-") for shape in shapes):  # As accounting systems write it.
+        plain = "\0".join("-" + cell[:-1] if cell.endswith("-") else cell for cell in plain.split("\0"))
     cells = column.cells if plain == original else np.array(plain.split("\0"), dtype=object)
     values = cells.astype(float)
     if not np.isfinite(values).all():

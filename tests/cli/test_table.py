@@ -120,7 +120,7 @@ def test_a_doubtful_row_is_refused_until_an_option_settles_it(read, content, mes
         ('x,y,note\n1,2,"\n3,4,"\n5,6,c\n', "row 2 opens a quote"),
         ('x,y,note\n1,2,a\n3,4,"b\n5,6,c\n', "row 3 opens a quote"),
         ('x,y,note\n1,2,"a\nb"\n\n3,oops,c\n', "row 5, column 'y': 'oops'"),
-        ("x,y\n1,é\n".encode() + "2,é\n".encode("cp1252"), "not all UTF-8"),
+        ("x,y\n1,é\n".encode() + "2,é\n".encode("cp1252"), "row 3 is not UTF-8, and row 2"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \.xls"),
         (b"PK\x03\x04 cut short", r"not a readable \.xlsx"),
         ("x,y,y\n1,2,3\n", "matches 2 .*rename"),
