@@ -1,0 +1,1 @@
+"""The O(N) solver for a `Penalty`: compiled recurrences over the knots."""
