@@ -1,1 +1,14 @@
-"""Cubic smoothing splines as mixed models."""
+"""Cubic smoothing splines as mixed models, with a posterior on their smoothness."""
+
+from bayespline import plots
+from bayespline.mixed.design import MixedDesign, mixed_design
+from bayespline.mixed.equivalence import equivalence
+from bayespline.mixed.henderson import HendersonSolution, henderson
+from bayespline.smoothing.fit import SplineFit
+from bayespline.smoothing.noise_band import noise_band
+from bayespline.smoothing.smooth import smooth
+from bayespline.spline.basis import NaturalBasis
+from bayespline.spline.constrained import constrained_minimum
+from bayespline.spline.penalty import Penalty
+
+__version__ = "0.1.0"

@@ -1,0 +1,110 @@
+"""The likelihoods and risk estimates by which λ is chosen, as functions of ρ = log λ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayespline.smoothing.observations import Observations
+from bayespline.spline.penalty import AnyPenalty
+from bayespline.spline.solver import Profile, Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Data, a penalty, and the noise level if the user knows it."""
+
+    data: Observations
+    penalty: AnyPenalty
+    solver: Solver
+    sigma_w: float | None
+
+    @property
+    def rank(self) -> int:
+        """The number of penalised directions that the data see."""
+        return self.data.m - self.solver.null_dim
+
+    @property
+    def null_rss(self) -> float:
+        """The RSS at λ = ∞."""
+        return self.data.scatter + self.solver.null_rss
+
+    def dof(self, restricted: bool) -> int:
+        """N − d for REML, and N for ML."""
+        return self.data.n - restricted * self.solver.null_dim
+
+    def rss(self, profile: Profile) -> np.ndarray:
+        """The weighted sum of squares over all rows."""
+        return self.data.scatter + profile.rss
+
+    def residual_dof(self, profile: Profile) -> np.ndarray:
+        """N − edf."""
+        return (self.data.n - self.data.m) + profile.slack
+
+    def loglik(self, rho: Any, D: Any, Q: Any, sigma_w: float | None, restricted: bool) -> np.ndarray:
+        """The log-likelihood at the noise level `sigma_w`, or at the best one for each λ."""
+        dof, total = self.dof(restricted), self.data.scatter + Q
+        constant = restricted * self.solver.log_det_null - self.data.log_weights
+        with np.errstate(divide="ignore", invalid="ignore"):
+            variance = total / dof if sigma_w is None else sigma_w**2
+            deviance = dof * np.log(2 * np.pi * variance) + (dof if sigma_w is None else total / variance)
+        # Below the solver's floor, D and log Q are straight in ρ.
+        slope = self.rank - (dof if sigma_w is None and not self.data.scatter else 0)
+        below = slope * np.maximum(self.solver.floor - rho, 0) if slope else 0
+        with np.errstate(invalid="ignore"):
+            return -(deviance + D + constant + below) / 2
+
+    def sure(self, profile: Profile, sigma_w: float) -> np.ndarray:
+        """Stein's unbiased estimate of the weighted squared error of the fit."""
+        return self.rss(profile) + sigma_w**2 * (2 * profile.edf - self.data.n)
+
+    def gcv(self, profile: Profile) -> np.ndarray:
+        """Generalised cross-validation; NaN if the null space leaves no residual."""
+        if self.dof(restricted=True) == 0:
+            return np.full(len(profile.rss), np.nan)
+        return self.data.n * self.rss(profile) / self.residual_dof(profile) ** 2
+
+
+Objective = Callable[[Problem, np.ndarray], np.ndarray]
+"""What a rule minimises, scaled like a deviance, so that one tolerance suits all rules and units."""
+
+
+def _deviance(restricted: bool) -> Objective:
+    def objective(problem: Problem, rho: np.ndarray) -> np.ndarray:
+        D, Q = problem.solver.likelihood(rho)
+        if problem.sigma_w is not None:
+            return D + Q / problem.sigma_w**2
+        return D + problem.dof(restricted) * np.log((problem.data.scatter + Q) / problem.null_rss)
+
+    return objective
+
+
+def _sure(problem: Problem, rho: np.ndarray) -> np.ndarray:
+    assert problem.sigma_w is not None
+    profile = problem.solver.profile(rho)
+    return profile.rss / problem.sigma_w**2 + 2 * profile.edf
+
+
+def _gcv(problem: Problem, rho: np.ndarray) -> np.ndarray:
+    n = problem.data.n
+    return n * np.log(problem.gcv(problem.solver.profile(rho)) * (n / problem.null_rss))
+
+
+def _loocv(problem: Problem, rho: np.ndarray) -> np.ndarray:
+    if problem.rank == 0:  # λ changes nothing
+        return np.zeros(len(rho))
+    crossed = problem.solver.profile(rho, problem.data.rows()).crossed
+    return problem.data.n * np.log(np.maximum(crossed / problem.null_rss, math.ulp(0)))
+
+
+OBJECTIVES: dict[str, Objective] = {
+    "reml": _deviance(restricted=True),
+    "ml": _deviance(restricted=False),
+    "sure": _sure,
+    "gcv": _gcv,
+    "loocv": _loocv,
+}

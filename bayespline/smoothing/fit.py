@@ -1,0 +1,233 @@
+"""The fitted smoothing spline."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PPoly
+
+from bayespline.inputs.arguments import Seed, choice, whole
+from bayespline.inputs.columns import column, read_only
+from bayespline.plots.curves import draw_path, draw_residuals
+from bayespline.report import Summarised, Summary, summarise
+from bayespline.smoothing.criteria import Problem
+from bayespline.smoothing.estimate import estimate
+from bayespline.smoothing.law import GaussianCurve
+from bayespline.smoothing.path import default_lams, path_table
+from bayespline.smoothing.rules import Choice
+from bayespline.spline.penalty import AnyPenalty, Penalty, describe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SplineFit(Summarised):
+    """A smoothing spline, as `smooth` returns it. Call it to evaluate the curve.
+
+    Attributes
+    ----------
+    lam, sigma_s, sigma_w : float
+        The smoothing parameter, and the standard deviations of which it is the ratio σ_w²/σ_s².
+    edf, rss, roughness : float
+        The trace of the hat matrix, the weighted residual sum of squares, and the penalty's value.
+    loglik : float
+        The restricted log-likelihood at `lam` and `sigma_w`; the full one for ``method="ml"``.
+    n_obs : int
+        The number of rows in the fit.
+    method : str
+        The rule that chose λ, or ``"fixed"``.
+
+    Examples
+    --------
+    >>> fit = bs.smooth([0, 1, 2, 3], [0, 1, 4, 9], lam=np.inf)
+    >>> fit([0, 10]).round(6)
+    array([-1., 29.])
+    """
+
+    lam: float
+    sigma_s: float
+    sigma_w: float
+    edf: float
+    rss: float
+    roughness: float
+    loglik: float
+    n_obs: int
+    method: str
+    _notes: tuple[str, ...]
+    _problem: Problem
+    _law: GaussianCurve
+
+    @property
+    def penalty(self) -> AnyPenalty:
+        """The `Penalty`, or the matrix."""
+        penalty = self._problem.penalty
+        return penalty if isinstance(penalty, Penalty) else read_only(penalty)
+
+    @property
+    def knots(self) -> np.ndarray:
+        """The m distinct values of x, rising."""
+        return read_only(self._problem.data.knots.values)
+
+    @property
+    def coef(self) -> np.ndarray:
+        """The m + 2 coordinates in the natural basis: (u_first, p, u_last)."""
+        return read_only(self._law.solution.mean.coef)
+
+    @cached_property
+    def _by_row(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        data, solution = self._problem.data, self._law.solution
+        fitted = data.to_rows(data.means - solution.residuals)
+        if data.n < len(fitted):
+            others = np.isnan(fitted)
+            fitted[others] = solution.mean(data.x.values[others])
+        leverage = np.minimum(data.to_rows(solution.variances) * data.row_weights, 1)
+        return fitted, data.y.values - fitted, leverage
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """The curve at each input row; NaN where x is missing."""
+        return read_only(self._by_row[0])
+
+    @property
+    def residuals(self) -> np.ndarray:
+        """y less the curve at each input row; NaN where either is missing."""
+        return read_only(self._by_row[1])
+
+    @property
+    def leverage(self) -> np.ndarray:
+        """The diagonal of the hat matrix; NaN for the rows that are not in the fit."""
+        return read_only(self._by_row[2])
+
+    def __call__(self, x: Any, deriv: int = 0) -> np.ndarray:
+        """The curve, or a derivative up to the third, with one value for each x."""
+        return self._law.solution.mean(column(x, "x", dates=True).values, whole("deriv", deriv, 0, 3))
+
+    def predict(
+        self,
+        x: Any = None,
+        *,
+        deriv: int = 0,
+        level: float = 0.95,
+        interval: str = "credible",
+        weights: Any = None,
+        extrapolate: str = "linear",
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """The curve and a band, given λ and σ_w.
+
+        Parameters
+        ----------
+        x : array-like, optional
+            By default, the input's rows.
+        deriv : int
+            The order of the derivative, from 0 to 3.
+        level : float
+            The band's probability.
+        interval : {"credible", "prediction", "simultaneous"}
+            For the curve at each point; for a new observation; or for the whole curve over the
+            range of the data at once, which is simulated with `seed`.
+        weights : array-like, optional
+            The new rows' weights, which a weighted fit needs for a prediction interval.
+        extrapolate : {"linear", "nan", "raise"}
+            What to do beyond the data.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``x, mean, sd, lower, upper``.
+        """
+        return self._law.predict(
+            x,
+            deriv=deriv,
+            level=level,
+            interval=interval,
+            weights=weights,
+            extrapolate=extrapolate,
+            seed=seed,
+        )
+
+    def sample(self, x: Any = None, *, draws: int = 1000, deriv: int = 0, seed: Seed = None) -> np.ndarray:
+        """Draws of the curve, or of a derivative, given λ and σ_w: shape (draws, len(x))."""
+        return self._law.sample(x, draws=draws, deriv=deriv, seed=seed)
+
+    def path(self, lams: Any = None) -> pd.DataFrame:
+        """Every criterion at each λ; by default about 100 values around the fit's.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``lam, edf, rss, roughness, reml, ml, sure, pe, gcv, loocv``. `reml` and `ml` are
+            log-likelihoods at the best σ_w for each λ, or at the one given to `smooth`. `sure` and
+            `pe` use the fit's σ_w.
+        """
+        lams = default_lams(self._problem, self.lam, self.edf) if lams is None else lams
+        return path_table(self._problem, lams, self.sigma_w)
+
+    def summary(self) -> Summary:
+        """The fit in a few lines, with a note wherever it is at a limit or borrows σ_w."""
+        data = self._problem.data
+        left_out = len(data.y.values) - data.n
+        facts = {
+            "rows": f"{data.n:,} at {data.m:,} distinct x"
+            + (f" ({left_out:,} left out)" if left_out else ""),
+            "penalty": describe(self.penalty),
+            "method": self.method,
+            **{name: getattr(self, name) for name in ("lam", "edf", "sigma_s")},
+            "sigma_w" + " (given)" * (self._problem.sigma_w is not None): self.sigma_w,
+            "loglik": f"{self.loglik:.3f}",
+        }
+        return summarise(f"Smoothing spline of {data.y.name} on {data.x.name}", facts, notes=self._notes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns ``x, y, weight, fitted, residual, leverage``, on the input's index."""
+        data = self._problem.data
+        inputs = {"x": data.x.shown, "y": data.y.values, "weight": data.row_weights}
+        results = dict(zip(("fitted", "residual", "leverage"), self._by_row, strict=True))
+        return pd.DataFrame(
+            {name: item.copy() for name, item in (inputs | results).items()}, index=data.index
+        )
+
+    def to_ppoly(self) -> PPoly:
+        """The curve in SciPy's form, straight beyond the knots."""
+        return self._law.solution.mean.to_ppoly()
+
+    def plot(self, kind: str = "fit", *, ax: Axes | None = None) -> Axes:
+        """Draw the data, curve and band (``"fit"``), the criteria (``"path"``) or the ``"residuals"``."""
+        data = self._problem.data
+        if choice("kind", kind, ("fit", "path", "residuals")) == "fit":
+            rule = "" if self.method == "fixed" else f"{rule_label(self.method)}, "
+            return self._law.plot(ax, f"Spline ({rule}edf {self.edf:.1f})")
+        if kind == "path":
+            return draw_path(ax, self.path(), self.lam, data.n, self.sigma_w)
+        used = data.knots.order
+        residuals = self.residuals[used] * np.sqrt(data.row_weights[used])
+        return draw_residuals(ax, data.x, data.x.values[used], residuals, data.weights is not None)
+
+
+def rule_label(method: str) -> str:
+    """A rule's name as it is written in prose."""
+    return method if method == "discrepancy" else method.upper()
+
+
+def fit_at(problem: Problem, method: str, chosen: Choice, lam: float | None = None) -> SplineFit:
+    """Solve at the chosen λ. `lam` is the user's own number for it, which is kept to the last digit."""
+    solution = problem.solver.solve(chosen.rho)
+    numbers = estimate(problem, method, chosen, solution.profile)._asdict()
+    between = numbers["sigma_w"]
+    if chosen.rho <= problem.solver.floor:
+        between = numbers["sigma_s"] * math.exp(problem.solver.floor / 2)
+    return SplineFit(
+        lam=math.exp(chosen.rho) if lam is None else lam,
+        n_obs=problem.data.n,
+        method=method,
+        _notes=numbers.pop("notes"),
+        _problem=problem,
+        _law=GaussianCurve(problem.data, solution, numbers["sigma_w"], between),
+        **numbers,
+    )

@@ -1,0 +1,33 @@
+"""Seeded data and the settings over which the contract tests run."""
+
+import numpy as np
+
+import bayespline as bs
+
+METHODS = ["reml", "ml", "sure", "gcv", "loocv", "discrepancy"]
+PENALTIES = [
+    bs.Penalty(a2=1),
+    bs.Penalty(a1=1),
+    bs.Penalty(1, 1, 1),
+    bs.Penalty(0, 2, -0.5),
+    bs.Penalty(a0=1),
+]
+
+
+def wave(n=80, seed=0, noise=0.3):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(size=n)
+    return x, np.sin(8 * x) + noise * rng.normal(size=n)
+
+
+def uneven_knots(seed, m=None):
+    rng = np.random.default_rng(seed)
+    return np.cumsum(rng.uniform(0.05, 1, m or rng.integers(4, 12)))
+
+
+def dense_fit(x, y, w, lam, penalty=PENALTIES[0]):
+    """The rows' design X, and the mean and covariance (for σ_w = 1) of the coordinates, by plain inversion."""
+    basis = bs.NaturalBasis(np.unique(x))
+    X = basis(x)
+    covariance = np.linalg.inv(X.T @ (w[:, None] * X) + lam * basis.penalty_matrix(penalty))
+    return X, covariance @ X.T @ (w * y), covariance
