@@ -1,6 +1,8 @@
 """Cubic smoothing splines as mixed models, with a posterior on their smoothness."""
 
 from bayespline import plots
+from bayespline.additive.fit import GammFit
+from bayespline.additive.gamm import gamm
 from bayespline.mixed.design import MixedDesign, mixed_design
 from bayespline.mixed.equivalence import equivalence
 from bayespline.mixed.henderson import HendersonSolution, henderson

@@ -79,18 +79,22 @@ def weight_column(values: Any) -> Column:
     return weights
 
 
+def column_names(data: Any) -> list[Any]:
+    """The names in a pandas or polars DataFrame, a dict of columns or a record array."""
+    if isinstance(data, Mapping):
+        return list(data)
+    if hasattr(data, "columns"):
+        return list(data.columns)
+    if getattr(getattr(data, "dtype", None), "names", None):
+        return list(data.dtype.names)
+    raise ValueError(f"data is a {type(data).__name__}; give a DataFrame or a dict of columns.")
+
+
 def lookup(data: Any, given: Any, role: str) -> Any:
     """The column of `data` that `given` names, or `given` itself if it is not a name."""
     if data is None or not isinstance(given, str | int):
         return given
-    if isinstance(data, Mapping):
-        names = list(data)
-    elif hasattr(data, "columns"):
-        names = list(data.columns)
-    elif getattr(getattr(data, "dtype", None), "names", None):
-        names = list(data.dtype.names)
-    else:
-        raise ValueError(f"data is a {type(data).__name__}; give a DataFrame or a dict of columns.")
+    names = column_names(data)
     if given not in names:
         raise ValueError(f"{role}={given!r} is not a column of data; choose one of {names}.")
     if names.count(given) > 1:

@@ -1,0 +1,93 @@
+"""The cross-products A of the leading group's levels with the dense coefficients.
+
+Eliminating that group needs AᵀCA and the diagonal blocks of AKAᵀ. A is stored whole where smooths
+fill it, and level by level where crossed factors leave it mostly empty.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bayespline.spline.compiled import kernel
+
+_CELLS_AT_ONCE = 500_000
+
+
+class DenseCoupling:
+    """A, of shape (levels × q, n), as an array."""
+
+    def __init__(self, matrix: np.ndarray, q: int) -> None:
+        self.matrix, self.q = matrix, q
+        self._step = max(_CELLS_AT_ONCE // (q * matrix.shape[1]), 1)
+
+    def _parts(self) -> Any:
+        levels, n = len(self.matrix) // self.q, self.matrix.shape[1]
+        for start in range(0, levels, self._step):
+            rows = self.matrix[start * self.q : (start + self._step) * self.q]
+            yield slice(start, start + self._step), rows, rows.reshape(-1, self.q, n)
+
+    def remove(self, gram: np.ndarray, C: np.ndarray) -> np.ndarray:
+        """gram − Σ A_lᵀ C_l A_l."""
+        result = gram.copy()
+        for levels, rows, blocks in self._parts():
+            result -= rows.T @ np.einsum("lij,ljn->lin", C[levels], blocks).reshape(rows.shape)
+        return result
+
+    def blocks(self, K: np.ndarray) -> np.ndarray:
+        """A_l K A_lᵀ for each level."""
+        result = np.empty((len(self.matrix) // self.q, self.q, self.q))
+        for levels, rows, blocks in self._parts():
+            result[levels] = np.einsum("lin,ljn->lij", (rows @ K).reshape(blocks.shape), blocks)
+        return result
+
+
+class SparseCoupling:
+    """The same, holding for each level only the columns that it touches."""
+
+    def __init__(self, matrix: sparse.csr_array, q: int) -> None:
+        self.matrix = matrix
+        entries, n = matrix.tocoo(), matrix.shape[1]
+        keys, place = np.unique(entries.row.astype(np.int64) // q * n + entries.col, return_inverse=True)
+        values = np.zeros((q, len(keys)))
+        values[entries.row % q, place] = entries.data
+        self._levels = np.searchsorted(keys // n, np.arange(matrix.shape[0] // q + 1)), keys % n, values
+
+    def remove(self, gram: np.ndarray, C: np.ndarray) -> np.ndarray:
+        """gram − Σ A_lᵀ C_l A_l."""
+        return _remove(*self._levels, np.ascontiguousarray(C), gram.copy())
+
+    def blocks(self, K: np.ndarray) -> np.ndarray:
+        """A_l K A_lᵀ for each level."""
+        return _blocks(*self._levels, K.T if K.flags.f_contiguous else K)
+
+
+@kernel
+def _remove(starts: Any, columns: Any, values: Any, C: Any, gram: Any) -> Any:
+    for level in range(len(C)):
+        for a in range(starts[level], starts[level + 1]):
+            row = gram[columns[a]]
+            for j in range(len(values)):
+                weight = 0.0
+                for i in range(len(values)):
+                    weight += values[i, a] * C[level, i, j]
+                for b in range(starts[level], starts[level + 1]):
+                    row[columns[b]] -= weight * values[j, b]
+    return gram
+
+
+@kernel
+def _blocks(starts: Any, columns: Any, values: Any, K: Any) -> Any:
+    result = np.zeros((len(starts) - 1, len(values), len(values)))
+    for level in range(len(result)):
+        for a in range(starts[level], starts[level + 1]):
+            row = K[columns[a]]
+            for j in range(len(values)):
+                total = 0.0
+                for b in range(starts[level], starts[level + 1]):
+                    total += row[columns[b]] * values[j, b]
+                for i in range(len(values)):
+                    result[level, i, j] += values[i, a] * total
+    return result
