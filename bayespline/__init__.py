@@ -12,5 +12,6 @@ from bayespline.smoothing.smooth import smooth
 from bayespline.spline.basis import NaturalBasis
 from bayespline.spline.constrained import constrained_minimum
 from bayespline.spline.penalty import Penalty
+from bayespline.studies.methods import compare_methods
 
 __version__ = "0.1.0"

@@ -1,0 +1,77 @@
+"""The rules for λ side by side, on the data of one fit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespline.inputs.arguments import instance, positive, warn
+from bayespline.smoothing.criteria import Problem
+from bayespline.smoothing.estimate import estimate
+from bayespline.smoothing.fit import SplineFit
+from bayespline.smoothing.path import path_table
+from bayespline.smoothing.rules import METHODS, Choice, choose
+
+
+def compare_methods(fit: SplineFit, *, sigma_w: float | None = None, posterior: Any = None) -> pd.DataFrame:
+    """Choose λ by every rule, on the data and the penalty of a fit.
+
+    Parameters
+    ----------
+    fit : SplineFit
+        Its own λ plays no part.
+    sigma_w : float, optional
+        The noise level, if it is known; by default the one given to `smooth`, if any. Every rule
+        holds it fixed. Without one, the `sure` column takes REML's estimate in every row.
+    posterior : Posterior, optional
+        Of the same data and penalty. Its row has the posterior medians of `lam`, `sigma_s` and
+        `sigma_w`, and the `edf`, `sure` and `loocv` of the spline at that λ.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by method, with columns ``lam, edf, sigma_s, sigma_w, sure, loocv``. Each row is what
+        `smooth` gives for that rule. Where `smooth` would find no solution, it is NaN, with a warning.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 1, 200)
+    >>> y = np.sin(8 * x) + np.random.default_rng(0).normal(0, 0.3, 200)
+    >>> table = bs.compare_methods(bs.smooth(x, y))
+    >>> table["sure"].idxmin(), table["loocv"].idxmin()
+    ('sure', 'loocv')
+    """
+    instance("fit", fit, SplineFit)
+    problem = fit._problem
+    if sigma_w is not None:
+        problem = replace(problem, sigma_w=positive("sigma_w", sigma_w))
+    medians = {} if posterior is None else {"posterior": _medians(posterior, problem)}
+
+    reml, rows = choose(problem, "reml"), {}
+    for method in METHODS:
+        try:
+            chosen = reml if method == "reml" else choose(problem, method, reml.rho)
+        except ValueError as error:
+            warn(f"The row of {method!r} is NaN. {error}")
+        else:
+            rows[method] = _numbers(problem, method, chosen)
+    table = pd.DataFrame.from_dict(
+        rows | medians, orient="index", columns=["lam", "edf", "sigma_s", "sigma_w"]
+    )
+    scores = path_table(problem, table["lam"].to_numpy(), rows["reml"][-1])
+    table[["sure", "loocv"]] = scores[["sure", "loocv"]].to_numpy()
+    return table.reindex(pd.Index([*METHODS, *medians], name="method"))
+
+
+def _numbers(problem: Problem, method: str, chosen: Choice) -> tuple[float, float, float, float]:
+    found = estimate(problem, method, chosen, problem.solver.profile(np.array([chosen.rho])))
+    return math.exp(chosen.rho), found.edf, found.sigma_s, found.sigma_w
+
+
+def _medians(posterior: Any, problem: Problem) -> tuple[float, float, float, float]:
+    lam, sigma_s, sigma_w = posterior.to_frame()[["lam", "sigma_s", "sigma_w"]].median()
+    return lam, path_table(problem, [lam], sigma_w)["edf"].iloc[0], sigma_s, sigma_w
