@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayespline.inputs.columns import Column
-from bayespline.plots.style import BLUE, COLOURS, DASHES, GREY, VERMILION, legend_above, literal, panel
+from bayespline.plots.style import BLUE, COLOURS, DASHES, GREY, legend_above, literal, panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,21 +20,49 @@ MAX_POINTS = 20_000
 
 def draw_rows(ax: Axes, axis: Column, x: np.ndarray, y: np.ndarray, label: str) -> None:
     """Scatter the rows, or shade their density."""
-    if len(x) <= MAX_POINTS:
-        size, alpha = (
-            np.interp(math.log10(len(x)), [2, 4.3], [14, 2]),
-            np.interp(len(x), [100, 3000], [0.7, 0.3]),
-        )
-        style = {"color": GREY, "linewidths": 0, "rasterized": len(x) > 2000}
-        ax.scatter(axis.on_axis(x), y, s=size, alpha=alpha, label=label, **style)
+    if len(x) > MAX_POINTS:
+        _draw_density(ax, axis, x, y, f"{label} (density of {len(x):,})")
         return
-    from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+    size = np.interp(math.log10(max(len(x), 1)), [2, 4.3], [14, 2])
+    alpha = float(np.interp(len(x), [100, 3000], [0.7, 0.3]))
+    ax.scatter(
+        axis.on_axis(x),
+        y,
+        s=size,
+        color=GREY,
+        alpha=alpha,
+        lw=0,
+        rasterized=len(x) > 2000,
+        label=label,
+        zorder=2,
+    )
 
-    counts, across, up = np.histogram2d(x, y, bins=(240, 160))
-    greys = LinearSegmentedColormap.from_list("rows", ["#E4E4E4", "#6E6E6E"])
-    shown = np.ma.masked_equal(counts.T, 0)
-    ax.pcolormesh(axis.on_axis(across), up, shown, cmap=greys, norm=PowerNorm(0.6), rasterized=True, zorder=0)
-    ax.scatter([], [], marker="s", color="#A0A0A0", linewidths=0, label=f"{label} (density of {len(x):,})")
+
+def _draw_density(ax: Axes, axis: Column, x: np.ndarray, y: np.ndarray, label: str) -> None:
+    """Shade the cells of a grid by their counts. Isolated rows stay points, so that outliers show."""
+    from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+    from scipy.ndimage import uniform_filter
+
+    (across, i), (up, j) = _bins(x, 240), _bins(y, 160)
+    counts = np.bincount(j * 240 + i, minlength=160 * 240).reshape(160, 240)
+    sparse = uniform_filter(counts.astype(float), 5, mode="constant") < 0.25
+    greys = LinearSegmentedColormap.from_list("rows", ["#DCDCDC", "#858585"])
+    shown = np.ma.masked_where(sparse | (counts == 0), counts)
+    norm = PowerNorm(0.6, vmin=1, vmax=counts.max())
+    mesh = ax.pcolormesh(axis.on_axis(across), up, shown, cmap=greys, norm=norm, rasterized=True, zorder=0)
+    mesh.sticky_edges.x.clear()
+    mesh.sticky_edges.y.clear()
+    alone = sparse[j, i]
+    ax.scatter(axis.on_axis(x[alone]), y[alone], s=3, color="#999999", lw=0, rasterized=True)
+    ax.scatter([], [], marker="s", color="#A0A0A0", lw=0, label=label)
+
+
+def _bins(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of equal bins, and the bin of each value."""
+    low, width = values.min(), np.ptp(values) or 1.0
+    return low + np.linspace(0, width, count + 1), np.minimum(
+        (values - low) / width * count, count - 1
+    ).astype(int)
 
 
 def label_x(ax: Axes, axis: Column) -> None:
@@ -63,8 +91,9 @@ def draw_curve(
     x = axis.on_axis(table["x"].to_numpy())
     ax.plot(x, table["mean"], color=BLUE, linewidth=1.8, label=label, zorder=3)
     if np.isfinite(table["sd"]).all():
-        style = {"color": BLUE, "alpha": 0.22, "linewidth": 0}
-        ax.fill_between(x, table["lower"], table["upper"], label="95% credible band", **style)
+        ax.fill_between(
+            x, table["lower"], table["upper"], color=BLUE, alpha=0.22, lw=0, label="95% credible band"
+        )
     label_x(ax, axis)
     ax.set_ylabel(literal(y_name))
     if label:
@@ -78,7 +107,7 @@ def draw_residuals(
     """Residuals against x."""
     ax = panel(ax)
     draw_rows(ax, axis, x, residuals, "Residuals")
-    ax.axhline(0, color=VERMILION, linewidth=1)
+    ax.axhline(0, color=BLUE, linewidth=1.3, zorder=3)
     label_x(ax, axis)
     ax.set_ylabel("residual × √weight" if weighted else "residual")
     return ax
@@ -98,10 +127,12 @@ def draw_path(ax: Axes | None, table: pd.DataFrame, lam: float, n: int, sigma_w:
         if np.isfinite(values).all():
             ax.plot(table["lam"], values - values.min(), dash, color=colour, label=name)
             ax.plot(table["lam"].iloc[values.argmin()], 0, "o", color=colour, markersize=4, clip_on=False)
-    if table["lam"].min() <= lam <= table["lam"].max():
-        ax.axvline(lam, color=GREY, linewidth=0.8, label="this fit")
+    # A fit at a limit is marked at that end of the axis.
+    at = np.clip(lam, table["lam"].min(), table["lam"].max())
+    ax.axvline(at, color=GREY, linewidth=0.8, label=f"this fit, λ = {lam:.3g}".replace("inf", "∞"))
     ax.set_xscale("log")
     ax.set_yscale("symlog", linthresh=1, linscale=0.5)
-    ax.set(xlabel="λ", ylabel="deviance above the criterion's minimum", ylim=(0, None))
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    ax.set(xlabel="λ", ylabel="deviance above the minimum", ylim=(0, None))
     legend_above(ax, 5)
     return ax
