@@ -12,6 +12,9 @@ from bayespline.smoothing.smooth import smooth
 from bayespline.spline.basis import NaturalBasis
 from bayespline.spline.constrained import constrained_minimum
 from bayespline.spline.penalty import Penalty
+from bayespline.studies.linearity import linearity_test
 from bayespline.studies.methods import compare_methods
+from bayespline.studies.models import compare
+from bayespline.studies.study import study
 
 __version__ = "0.1.0"

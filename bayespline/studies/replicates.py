@@ -1,0 +1,175 @@
+"""What a study's workers do: simulate data, apply each method, and score it against the truth."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayespline.inputs.columns import Column, column
+from bayespline.smoothing.criteria import Problem
+from bayespline.smoothing.estimate import estimate
+from bayespline.smoothing.fit import fit_at
+from bayespline.smoothing.observations import Observations, check_size
+from bayespline.smoothing.rules import NEED_NOISE, Choice, choose
+from bayespline.smoothing.search import minimise
+from bayespline.smoothing.smooth import pose
+from bayespline.spline.knots import find_knots
+from bayespline.spline.penalty import AnyPenalty
+
+SCORES = ("lam", "edf", "loss", "inefficiency", "coverage")
+Scores = tuple[float, float, float, float, float]
+
+_Z = float(ndtri(0.975))
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """One signal, size and noise level, with all else that its replicates need."""
+
+    name: str
+    signal: Callable[[np.ndarray], Any]
+    n: int
+    sigma_w: float
+    x: str
+    penalty: AnyPenalty
+    methods: tuple[str, ...]
+    entropy: int
+
+    @cached_property
+    def _stream(self) -> int:
+        """Named by content, not position, so that a setting keeps its noise when others are added."""
+        label = ascii((self.name, self.n, self.sigma_w.hex(), self.entropy))
+        return int.from_bytes(hashlib.sha256(label.encode()).digest()[:16])
+
+    def simulate(self, replicate: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.random.Generator]:
+        """x, the truth and y of a replicate, and its generator for any further draws."""
+        rng = np.random.default_rng(np.random.SeedSequence(self._stream, spawn_key=(replicate,)))
+        x = np.arange(self.n) / (self.n - 1) if self.x == "even" else np.sort(rng.random(self.n))
+        truth = column(self.signal(x.copy()), "The signal").values
+        if len(truth) == 1:
+            truth = np.repeat(truth, self.n)
+        if len(truth) != self.n:
+            raise ValueError(f"The signal has {len(truth)} values for {self.n} of x; return one for each.")
+        if np.isnan(truth).any():
+            raise ValueError(
+                f"The signal is NaN at x = {x[np.isnan(truth)][0]:g}; define it on all of [0, 1]."
+            )
+        return x, truth, truth + self.sigma_w * rng.standard_normal(self.n), rng
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Finished replicates of one setting. Both arrays are by replicate and method."""
+
+    setting: int
+    replicates: range
+    scores: np.ndarray
+    errors: np.ndarray  # text, or None
+
+    @classmethod
+    def blank(cls, setting: int, replicates: range, methods: int, error: str | None = None) -> Batch:
+        shape = (len(replicates), methods)
+        return cls(setting, replicates, np.full((*shape, len(SCORES)), np.nan), np.full(shape, error, object))
+
+
+def run_batch(index: int, setting: Setting, replicates: range) -> Batch:
+    """Score some replicates. A failure spoils only the rows that depend on it."""
+    batch = Batch.blank(index, replicates, len(setting.methods))
+    with one_thread():
+        for i, number in enumerate(replicates):
+            try:
+                replicate = _Replicate(setting, number)
+            except Exception as error:
+                batch.errors[i] = describe(error)
+                continue
+            for j, method in enumerate(setting.methods):
+                try:
+                    batch.scores[i, j] = (
+                        replicate.posterior() if method == "posterior" else replicate.rule(method)
+                    )
+                except Exception as error:
+                    batch.errors[i, j] = describe(error)
+    return batch
+
+
+def describe(error: BaseException) -> str:
+    """An exception as one line of a table."""
+    return " ".join(f"{type(error).__name__}: {error}".split())
+
+
+def one_thread() -> Any:
+    """A context in which BLAS has one thread, so that no sum depends on a worker's share of cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class _Replicate:
+    """One simulated data set. No method is told its noise level."""
+
+    def __init__(self, setting: Setting, number: int) -> None:
+        x, truth, y, self.rng = setting.simulate(number)
+        check_size("y", y)
+        knots = find_knots(x)
+        data = Observations.pool(Column(x, "x"), Column(y, "y"), None, None, knots)
+        self.problem: Problem = pose(data, setting.penalty, None)
+        self.truth = truth[knots.order[knots.starts[:-1]]]
+
+        solver, variance = self.problem.solver, setting.sigma_w**2
+        best = minimise(
+            lambda rho: solver.profile(rho, truth=self.truth).loss / variance,
+            solver,
+            data.n,
+            deep=True,
+            avoid_zero=False,
+        )
+        self.least = self._mean(self._errors(solver.solve(best).residuals) ** 2)
+
+    @cached_property
+    def reml(self) -> Choice:
+        return choose(self.problem, "reml")
+
+    def rule(self, method: str) -> Scores:
+        problem = self.problem
+        if method == "reml":
+            chosen = self.reml
+        else:
+            chosen = choose(problem, method, self.reml.rho if method in NEED_NOISE else None)
+        solution = problem.solver.solve(chosen.rho)
+        found = estimate(problem, method, chosen, solution.profile)
+        squares = self._errors(solution.residuals) ** 2
+        loss, covered = self._mean(squares), squares <= (_Z * found.sigma_w) ** 2 * solution.variances
+        # A rule's λ is one of those searched, so only rounding could take its ratio below 1.
+        return math.exp(chosen.rho), found.edf, loss, max(self._ratio(loss), 1.0), self._mean(covered)
+
+    def posterior(self) -> Scores:
+        from bayespline.bayes.posterior import posterior
+
+        law = posterior(fit_at(self.problem, "reml", self.reml), seed=self.rng)
+        lam, edf = np.median(law.to_frame()[["lam", "edf"]].to_numpy(), axis=0)
+        band = law.predict(self.problem.data.knots.values)
+        mean, lower, upper = (band[name].to_numpy() for name in ("mean", "lower", "upper"))
+        loss, covered = self._mean((mean - self.truth) ** 2), (lower <= self.truth) & (self.truth <= upper)
+        return lam, edf, loss, self._ratio(loss), self._mean(covered)
+
+    def _errors(self, residuals: np.ndarray) -> np.ndarray:
+        return self.problem.data.means - self.truth - residuals
+
+    def _mean(self, at_knots: np.ndarray) -> float:
+        """The mean over the rows."""
+        return float(self.problem.data.totals @ at_knots) / self.problem.data.n
+
+    def _ratio(self, loss: float) -> float:
+        return loss / self.least if self.least else math.inf if loss else 1.0

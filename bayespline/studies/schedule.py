@@ -1,0 +1,87 @@
+"""Hand a study's replicates to joblib in batches, and keep whatever comes back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from warnings import catch_warnings, filterwarnings
+
+from bayespline.inputs.arguments import warn
+from bayespline.studies.replicates import Batch, Setting, describe, one_thread, run_batch
+
+Job = tuple[int, range]
+"""A setting's position, and some of its replicates."""
+
+
+def run(settings: Sequence[Setting], replicates: int, n_jobs: int | None, progress: bool) -> list[Batch]:
+    """The batches in order: all of them, or after an interrupt those that had finished."""
+    from joblib import effective_n_jobs
+
+    total, workers = len(settings) * replicates, max(effective_n_jobs(n_jobs), 1)
+    jobs = _jobs(settings, replicates, workers)
+    done: dict[Job, Batch] = {}
+    try:
+        with (
+            one_thread(),  # held here too, since workers that are threads would restore it out of turn
+            _progress_bar(total, progress) as advance,
+            closing(_results(settings, jobs, n_jobs, workers)) as results,
+        ):
+            for batch in results:
+                done[batch.setting, batch.replicates] = batch
+                advance(len(batch.replicates))
+    except KeyboardInterrupt:
+        finished = sum(len(numbers) for _, numbers in done)
+        warn(f"The study was interrupted; the table has its {finished:,} finished replicates of {total:,}.")
+    except Exception as error:  # not in a replicate, but in the workers that run them
+        if not done:
+            raise
+        reason = f"Not run, because the workers failed. {describe(error)}"
+        done = {job: done.get(job) or Batch.blank(*job, len(settings[0].methods), reason) for job in jobs}
+    return [done[job] for job in jobs if job in done]
+
+
+def _jobs(settings: Sequence[Setting], replicates: int, workers: int) -> list[Job]:
+    """Batches long enough to hide joblib's overhead, and short enough to share out and to lose."""
+    jobs, share = [], len(settings) * replicates // (32 * workers)
+    for index, setting in enumerate(settings):
+        cost = (setting.n + 500) * (len(setting.methods) + 1 + 100 * ("posterior" in setting.methods))
+        size = max(min(500_000 // cost, share), 1)
+        jobs += [(index, range(start, min(start + size, replicates))) for start in range(0, replicates, size)]
+    return jobs
+
+
+def _results(
+    settings: Sequence[Setting], jobs: list[Job], n_jobs: int | None, workers: int
+) -> Generator[Batch, None, None]:
+    from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
+
+    calls = [delayed(run_batch)(index, settings[index], numbers) for index, numbers in jobs]
+    if not getattr(get_active_backend()[0], "supports_return_generator", False):
+        with Parallel(n_jobs, batch_size=1) as parallel:  # this back end answers only when all is done
+            for start in range(0, len(calls), 4 * workers):
+                yield from parallel(calls[start : start + 4 * workers])
+        return
+    results = Parallel(n_jobs, batch_size=1, return_as="generator_unordered")(calls)
+    try:
+        for batch in results:  # noqa: UP028, since `yield from` would close it outside the filter below
+            yield batch
+    finally:
+        with catch_warnings():
+            filterwarnings("ignore", module="joblib")  # that it cancels the jobs which are left
+            results.close()
+
+
+@contextmanager
+def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    """A function that advances a bar on standard error."""
+    if not shown:
+        yield lambda count: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = "Replicates", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True)
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=4) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda count: bar.advance(task, count)
