@@ -7,10 +7,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayespline.inputs.columns import Column, column
 from bayespline.smoothing.criteria import Problem
@@ -21,12 +20,20 @@ from bayespline.smoothing.rules import NEED_NOISE, Choice, choose
 from bayespline.smoothing.search import minimise
 from bayespline.smoothing.smooth import pose
 from bayespline.spline.knots import find_knots
-from bayespline.spline.penalty import AnyPenalty
+from bayespline.spline.penalty import AnyPenalty, Penalty
+from bayespline.studies.stacked import NO_LOSS, STACKED_METHODS, Stack, even_basis, in_band
 
 SCORES = ("lam", "edf", "loss", "inefficiency", "coverage")
 Scores = tuple[float, float, float, float, float]
 
-_Z = float(ndtri(0.975))
+
+class Sample(NamedTuple):
+    """A replicate's data, and its generator for any further draws."""
+
+    x: np.ndarray
+    truth: np.ndarray
+    y: np.ndarray
+    rng: np.random.Generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +55,8 @@ class Setting:
         label = ascii((self.name, self.n, self.sigma_w.hex(), self.entropy))
         return int.from_bytes(hashlib.sha256(label.encode()).digest()[:16])
 
-    def simulate(self, replicate: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.random.Generator]:
-        """x, the truth and y of a replicate, and its generator for any further draws."""
+    def simulate(self, replicate: int) -> Sample:
+        """The data of the replicate with this number."""
         rng = np.random.default_rng(np.random.SeedSequence(self._stream, spawn_key=(replicate,)))
         x = np.arange(self.n) / (self.n - 1) if self.x == "even" else np.sort(rng.random(self.n))
         truth = column(self.signal(x.copy()), "The signal").values
@@ -61,7 +68,7 @@ class Setting:
             raise ValueError(
                 f"The signal is NaN at x = {x[np.isnan(truth)][0]:g}; define it on all of [0, 1]."
             )
-        return x, truth, truth + self.sigma_w * rng.standard_normal(self.n), rng
+        return Sample(x, truth, truth + self.sigma_w * rng.standard_normal(self.n), rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,22 +88,38 @@ class Batch:
 
 def run_batch(index: int, setting: Setting, replicates: range) -> Batch:
     """Score some replicates. A failure spoils only the rows that depend on it."""
-    batch = Batch.blank(index, replicates, len(setting.methods))
+    batch, samples = Batch.blank(index, replicates, len(setting.methods)), {}
     with one_thread():
         for i, number in enumerate(replicates):
             try:
-                replicate = _Replicate(setting, number)
+                samples[i] = setting.simulate(number)
             except Exception as error:
                 batch.errors[i] = describe(error)
-                continue
-            for j, method in enumerate(setting.methods):
+        _score_together(setting, samples, batch.scores)
+        left = np.isnan(batch.scores).any(axis=2)
+        batch.scores[left] = np.nan
+        for i, sample in samples.items():
+            replicate = _Replicate(setting, sample)
+            for j in np.flatnonzero(left[i]):
                 try:
-                    batch.scores[i, j] = (
-                        replicate.posterior() if method == "posterior" else replicate.rule(method)
-                    )
+                    batch.scores[i, j] = replicate.score(setting.methods[j])
                 except Exception as error:
                     batch.errors[i, j] = describe(error)
     return batch
+
+
+def _score_together(setting: Setting, samples: dict[int, Sample], scores: np.ndarray) -> None:
+    """Fill in the rows that the fast path can."""
+    if setting.x != "even" or not isinstance(setting.penalty, Penalty):
+        return
+    methods = [(j, method) for j, method in enumerate(setting.methods) if method in STACKED_METHODS]
+    # A signal that dwarfs its noise would cost the scores their digits.
+    rows = [i for i, sample in samples.items() if np.abs(sample.truth).max() < 1e5 * setting.sigma_w]
+    if methods and rows and (basis := even_basis(setting.n, setting.penalty)):
+        truth, y = np.array([samples[i].truth for i in rows]), np.array([samples[i].y for i in rows])
+        stack = Stack(basis, truth, y, setting.sigma_w)
+        for j, method in methods:
+            scores[rows, j] = stack.rule(method)
 
 
 def describe(error: BaseException) -> str:
@@ -117,31 +140,45 @@ def _thread_pools() -> Any:
 
 
 class _Replicate:
-    """One simulated data set. No method is told its noise level."""
+    """One simulated data set, fitted as `smooth` would. No method is told its noise level."""
 
-    def __init__(self, setting: Setting, number: int) -> None:
-        x, truth, y, self.rng = setting.simulate(number)
+    def __init__(self, setting: Setting, sample: Sample) -> None:
+        self.setting, self.sample = setting, sample
+
+    def score(self, method: str) -> Scores:
+        return self._posterior() if method == "posterior" else self._rule(method)
+
+    @cached_property
+    def problem(self) -> Problem:
+        x, _, y, _ = self.sample
         check_size("y", y)
-        knots = find_knots(x)
-        data = Observations.pool(Column(x, "x"), Column(y, "y"), None, None, knots)
-        self.problem: Problem = pose(data, setting.penalty, None)
-        self.truth = truth[knots.order[knots.starts[:-1]]]
+        data = Observations.pool(Column(x, "x"), Column(y, "y"), None, None, find_knots(x))
+        return pose(data, self.setting.penalty, None)
 
-        solver, variance = self.problem.solver, setting.sigma_w**2
+    @cached_property
+    def truth(self) -> np.ndarray:
+        """At the knots."""
+        knots = self.problem.data.knots
+        return self.sample.truth[knots.order[knots.starts[:-1]]]
+
+    @cached_property
+    def least(self) -> float:
+        """The loss of the best λ."""
+        solver, variance = self.problem.solver, self.setting.sigma_w**2
         best = minimise(
             lambda rho: solver.profile(rho, truth=self.truth).loss / variance,
             solver,
-            data.n,
+            self.setting.n,
             deep=True,
             avoid_zero=False,
         )
-        self.least = self._mean(self._errors(solver.solve(best).residuals) ** 2)
+        return self._loss(self._errors(solver.solve(best).residuals) ** 2)
 
     @cached_property
     def reml(self) -> Choice:
         return choose(self.problem, "reml")
 
-    def rule(self, method: str) -> Scores:
+    def _rule(self, method: str) -> Scores:
         problem = self.problem
         if method == "reml":
             chosen = self.reml
@@ -150,18 +187,18 @@ class _Replicate:
         solution = problem.solver.solve(chosen.rho)
         found = estimate(problem, method, chosen, solution.profile)
         squares = self._errors(solution.residuals) ** 2
-        loss, covered = self._mean(squares), squares <= (_Z * found.sigma_w) ** 2 * solution.variances
+        loss, covered = self._loss(squares), in_band(squares, found.sigma_w**2, solution.variances)
         # A rule's λ is one of those searched, so only rounding could take its ratio below 1.
         return math.exp(chosen.rho), found.edf, loss, max(self._ratio(loss), 1.0), self._mean(covered)
 
-    def posterior(self) -> Scores:
+    def _posterior(self) -> Scores:
         from bayespline.bayes.posterior import posterior
 
-        law = posterior(fit_at(self.problem, "reml", self.reml), seed=self.rng)
+        law = posterior(fit_at(self.problem, "reml", self.reml), seed=self.sample.rng)
         lam, edf = np.median(law.to_frame()[["lam", "edf"]].to_numpy(), axis=0)
         band = law.predict(self.problem.data.knots.values)
         mean, lower, upper = (band[name].to_numpy() for name in ("mean", "lower", "upper"))
-        loss, covered = self._mean((mean - self.truth) ** 2), (lower <= self.truth) & (self.truth <= upper)
+        loss, covered = self._loss((mean - self.truth) ** 2), (lower <= self.truth) & (self.truth <= upper)
         return lam, edf, loss, self._ratio(loss), self._mean(covered)
 
     def _errors(self, residuals: np.ndarray) -> np.ndarray:
@@ -170,6 +207,10 @@ class _Replicate:
     def _mean(self, at_knots: np.ndarray) -> float:
         """The mean over the rows."""
         return float(self.problem.data.totals @ at_knots) / self.problem.data.n
+
+    def _loss(self, squares: np.ndarray) -> float:
+        loss = self._mean(squares)
+        return loss if loss >= NO_LOSS * self.setting.sigma_w**2 else 0.0
 
     def _ratio(self, loss: float) -> float:
         return loss / self.least if self.least else math.inf if loss else 1.0

@@ -42,7 +42,7 @@ def run(settings: Sequence[Setting], replicates: int, n_jobs: int | None, progre
 
 def _jobs(settings: Sequence[Setting], replicates: int, workers: int) -> list[Job]:
     """Batches long enough to hide joblib's overhead, and short enough to share out and to lose."""
-    jobs, share = [], len(settings) * replicates // (32 * workers)
+    jobs, share = [], len(settings) * replicates // (16 * workers)
     for index, setting in enumerate(settings):
         cost = (setting.n + 500) * (len(setting.methods) + 1 + 100 * ("posterior" in setting.methods))
         size = max(min(500_000 // cost, share), 1)
