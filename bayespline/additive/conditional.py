@@ -64,7 +64,7 @@ class Conditional:
 
     @cached_property
     def _solution(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The coefficients over Λ; the coefficients, with −1 for y; and Zᵀ residuals for each leading level."""
+        """The coefficients over Λ; the coefficients, with −1 for y; each leading level's Zᵀ residuals."""
         last = np.eye(1, self.system.n + 1, self.system.n)[0] * -self._factor[-1, -1]
         units = linalg.solve_triangular(self._factor, last, lower=True, trans="T", check_finite=False)
         coef = self._times_roots(units, transposed=True)

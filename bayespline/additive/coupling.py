@@ -53,7 +53,8 @@ class SparseCoupling:
         keys, place = np.unique(entries.row.astype(np.int64) // q * n + entries.col, return_inverse=True)
         values = np.zeros((q, len(keys)))
         values[entries.row % q, place] = entries.data
-        self._levels = np.searchsorted(keys // n, np.arange(matrix.shape[0] // q + 1)), keys % n, values
+        starts = np.searchsorted(keys // n, np.arange(matrix.shape[0] // q + 1))
+        self._levels = starts, (keys % n).astype(np.uint32), values
 
     def remove(self, gram: np.ndarray, C: np.ndarray) -> np.ndarray:
         """gram − Σ A_lᵀ C_l A_l."""
@@ -64,17 +65,26 @@ class SparseCoupling:
         return _blocks(*self._levels, K.T if K.flags.f_contiguous else K)
 
 
+# Both kernels work on one triangle, which a level's sorted columns give as b ≤ a. Their indices are
+# unsigned, which spares a test for negative ones.
+
+
 @kernel
 def _remove(starts: Any, columns: Any, values: Any, C: Any, gram: Any) -> Any:
     for level in range(len(C)):
-        for a in range(starts[level], starts[level + 1]):
-            row = gram[columns[a]]
+        first, last = starts[level], starts[level + 1]
+        own = columns[first:last]
+        for a in range(len(own)):
+            row = gram[own[a]]
             for j in range(len(values)):
-                weight = 0.0
+                weight, entries = 0.0, values[j, first:last]
                 for i in range(len(values)):
-                    weight += values[i, a] * C[level, i, j]
-                for b in range(starts[level], starts[level + 1]):
-                    row[columns[b]] -= weight * values[j, b]
+                    weight += values[i, first + a] * C[level, i, j]
+                for b in range(a + 1):
+                    row[own[b]] -= weight * entries[b]
+    for i in range(len(gram)):
+        for j in range(i):
+            gram[j, i] = gram[i, j]
     return gram
 
 
@@ -82,12 +92,16 @@ def _remove(starts: Any, columns: Any, values: Any, C: Any, gram: Any) -> Any:
 def _blocks(starts: Any, columns: Any, values: Any, K: Any) -> Any:
     result = np.zeros((len(starts) - 1, len(values), len(values)))
     for level in range(len(result)):
-        for a in range(starts[level], starts[level + 1]):
-            row = K[columns[a]]
+        first, last = starts[level], starts[level + 1]
+        own = columns[first:last]
+        for a in range(len(own)):
+            row = K[own[a]]
             for j in range(len(values)):
-                total = 0.0
-                for b in range(starts[level], starts[level + 1]):
-                    total += row[columns[b]] * values[j, b]
+                entries = values[j, first:last]
+                total = row[own[a]] * entries[a] / 2
+                for b in range(a):
+                    total += row[own[b]] * entries[b]
                 for i in range(len(values)):
-                    result[level, i, j] += values[i, a] * total
+                    result[level, i, j] += values[i, first + a] * total
+                    result[level, j, i] += values[i, first + a] * total
     return result

@@ -7,21 +7,20 @@ smooths' η, the other groups' effects, fixed effects. The largest group leads, 
 
 from __future__ import annotations
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
+from bayespline.additive.expressions import Expression, check_coefficients
 from bayespline.additive.formula import Formula, factor_column
-from bayespline.additive.frames import Expression, Rows
+from bayespline.additive.frames import Rows
 from bayespline.additive.groups import Group
 from bayespline.additive.smooths import Smooth, SmoothTerm
 from bayespline.inputs.arguments import fits_in_memory
 from bayespline.spline.pieces import Stencil
-
-MAX_DENSE = 5000
-"""The most coefficients outside the largest grouping factor."""
 
 
 class Functionals(NamedTuple):
@@ -59,20 +58,29 @@ class Design:
         self.group_names = [group.name for group in groups]
         self.groups = sorted(groups, key=lambda group: -np.prod(group.shape))
         others = sum(int(np.prod(group.shape)) for group in self.groups[1:])
-        _check_size(others)
-        self.terms = [SmoothTerm(spec, rows, weights) for spec in formula.smooths]
-        self.smooths = [smooth for term in self.terms for smooth in term.smooths]
-        names = [smooth.name for smooth in self.smooths]
+        check_coefficients(others)
+        for first, second in combinations(groups, 2):
+            if first.repeats(second, rows):
+                raise ValueError(
+                    f"The groups {first.name} in {first.text} and {second.name} in {second.text} divide the "
+                    "rows alike, so their variances cannot be told apart; keep one."
+                )
+        self.terms = [SmoothTerm(spec, rows) for spec in formula.smooths]
+        names, knots = [term.name for term in self.terms], sum(term.size for term in self.terms)
         if len(set(names)) < len(names):
             raise ValueError(f"The term {max(names, key=names.count)} stands twice in the formula; keep one.")
+        check_coefficients(others + knots)
         self.fixed = Expression(formula.fixed, rows)
         if absent := self._absent_factors(formula):
             self.fixed = Expression(" + ".join([formula.fixed, *absent]), rows)
-        wide = len(self.fixed.names) + sum(len(smooth.knots) for smooth in self.smooths)
-        _check_size(others + wide)
+        wide = len(self.fixed.names) + knots
+        check_coefficients(others + wide)
+        self.mostly_crossed = others > 3 * wide  # then the leading group touches few of the dense columns
+        wide += 0 if self.mostly_crossed else others
         self.lead_shape = self.groups[0].shape if self.groups else (0, 1)
         what = f"The cross-products of {self.lead_shape[0]:,} levels with {wide:,} columns"
         fits_in_memory(what, int(np.prod(self.lead_shape)) * wide, "give the smooths a smaller k")
+        self.smooths = [smooth for term in self.terms for smooth in term.build(rows, weights)]
 
         # A column far from 0 would lose its digits in the cross-products, so the intercept takes its mean.
         X, shares = self.fixed(rows), weights / weights.sum()
@@ -83,7 +91,7 @@ class Design:
         self.width = int(self._state_starts[-1]) + others + len(self.fixed.names)
 
     def _absent_factors(self, formula: Formula) -> list[str]:
-        """The factors of `by=` that have no term of their own, as they are to be added."""
+        """The factors of `by=` that have no fixed or random term of their own, as they are to be added."""
         absent = []
         for term, spec in zip(self.terms, formula.smooths, strict=True):
             alone = [name for name in self.fixed.terms if ":" not in name]
@@ -91,12 +99,15 @@ class Design:
                 name for name in alone if name.startswith("C(") and formula.columns_in(name) == [term.factor]
             ]
             plain = term.factor in self.factors and {term.factor, f"`{term.factor}`"} & set(alone)
-            if term.factor and spec.by and not coded and not plain:
+            random = any(g.factors == [term.factor] and "Intercept" in g.effects for g in self.groups)
+            if term.factor and spec.by and not (coded or plain or random):
                 absent.append(spec.by if factor_column(spec.by)[1] else f"`{term.factor}`")
         return list(dict.fromkeys(absent))
 
     def columns_needed(self, groups: bool) -> list[str]:
         """The columns of a table that a prediction reads."""
+        if not isinstance(groups, bool | np.bool_):
+            raise ValueError(f"groups={groups!r} will not do; give True, or False for the population curve.")
         formula = self.formula
         texts = [self.fixed.text, *(part or "" for spec in formula.smooths for part in (spec.x, spec.by))]
         return formula.columns_in(*texts, *(spec.text for spec in formula.groups if groups))
@@ -154,26 +165,33 @@ class Design:
         blocks += [sparse.eye_array(int(np.prod(group.shape))) for group in self.groups[1:]]
         return sparse.csr_array(sparse.block_diag([*blocks, sparse.csr_array((len(self.centres), 0))]))
 
-    def fixed_columns(self, gram: sparse.csr_array) -> tuple[np.ndarray, list[str]]:
+    def fixed_columns(
+        self, gram: sparse.csr_array, sums: np.ndarray, total: float
+    ) -> tuple[np.ndarray, list[str]]:
         """The map from the fixed effects to the local columns, and the term of each.
 
-        A smooth gives up any unpenalised column that terms in its own variables already span.
+        A smooth gives up any unpenalised column that terms in its own variables already span; a
+        centred one, up to a constant. `gram` has the local columns' weighted cross-products, `sums`
+        their weighted sums, and `total` is the sum of the weights.
         """
         p, terms = len(self.centres), list(self.fixed.terms)
         variables = [set(self.formula.columns_in(term, f"`{term}`")) for term in terms]
-        columns = [np.eye(self.width, p, p - self.width)]
+        columns, is_centred = [np.eye(self.width, p, p - self.width)], [False] * p
         for smooth, start in zip(self.smooths, self._state_starts, strict=False):
             states = smooth.split.null.flat
             columns.append(np.pad(states, [(start, self.width - start - len(states)), (0, 0)]))
             terms += [smooth.name] * states.shape[1]
-            variables += [set(smooth.variables)] * states.shape[1]
+            is_flat = np.ptp(smooth.split.null.states[:, 0], axis=0) == 0
+            variables += [set(smooth.scaled_by if flat else smooth.variables) for flat in is_flat]
+            is_centred += [not smooth.scaled_by] * states.shape[1]
         matrix = np.hstack(columns)
-        products = matrix.T @ (gram @ matrix)
+        ones = (sums @ matrix)[None]  # a column of ones comes last
+        products = np.block([[matrix.T @ (gram @ matrix), ones.T], [ones, np.full((1, 1), total)]])
         sizes = np.sqrt(np.maximum(np.diag(products), 1e-300))
         products /= np.outer(sizes, sizes)
         kept = list(range(p))
         for j in range(p, len(terms)):
-            own = [i for i in kept if variables[i] <= variables[j]]
+            own = [i for i in kept if variables[i] <= variables[j]] + [-1] * is_centred[j]
             explained = (
                 products[j, own] @ linalg.pinvh(products[np.ix_(own, own)]) @ products[own, j] if own else 0
             )
@@ -185,15 +203,7 @@ class Design:
             names = dict.fromkeys(terms[j] for j, is_in in zip(kept, involved, strict=True) if is_in)
             listed = ", ".join("Intercept" if name == "1" else name for name in names)
             raise ValueError(
-                f"The term(s) {listed} are collinear, constant or empty in these rows, so their effects cannot "
-                "be told apart; drop one, or centre a column that lies far from 0."
+                f"The term(s) {listed} are collinear, constant or empty in these rows, so their effects "
+                "cannot be told apart; drop one, or centre a column that lies far from 0."
             )
         return matrix[:, kept], [terms[j] for j in kept]
-
-
-def _check_size(columns: int) -> None:
-    if columns > MAX_DENSE:
-        raise ValueError(
-            f"The model has {columns:,} or more coefficients beside those of its largest grouping factor, and "
-            f"the limit is {MAX_DENSE:,}; use a smaller k, fewer levels, or fewer grouping factors."
-        )

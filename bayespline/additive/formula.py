@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import copy
 import importlib
 import keyword
 import re
@@ -71,6 +72,11 @@ class Formula:
         """The columns that some parts of the formula use."""
         return list(dict.fromkeys(name for text in texts for name in names_in(text, self.columns)[0]))
 
+    def is_code(self, term: str) -> bool:
+        """Whether one of formulaic's terms is more than a product of columns and `C(column)`."""
+        parts = (factor_column(part)[0] for part in term.split(":"))
+        return term not in ("1", *self.columns) and not all(part in self.columns for part in parts)
+
 
 def names_in(text: str, columns: Collection[str]) -> tuple[list[str], list[str]]:
     """The names in `text` that are columns, and the others."""
@@ -98,9 +104,15 @@ def factor_column(text: str) -> tuple[str, bool]:
     return bare(wrapped[1].strip() if wrapped else text), bool(wrapped)
 
 
+def is_coded(name: str, text: str) -> bool:
+    """Whether `text` has the column as `C(name)` or `C(name, ...)`."""
+    return bool(re.search(rf"""\bC\(\s*(Q\(["']|`)?{re.escape(name)}(["']\)|`)?\s*[,)]""", text))
+
+
 def _outline(text: str) -> str:
     """`text` with everything inside quotes and brackets blanked, so that only its top level shows."""
-    plain, result, opened = _QUOTED.sub(lambda match: "_" * len(match[0]), text), [], []
+    plain, result = _QUOTED.sub(lambda match: "_" * len(match[0]), text), []
+    opened: list[str] = []
     for character in plain:
         if character in ")]}" and (not opened or opened.pop() + character not in ("()", "[]", "{}")):
             opened.append("?")
@@ -126,7 +138,7 @@ def parse(text: Any, columns: Collection[str], rows: int, scope: Mapping[str, An
         raise ValueError(
             f'The formula {text!r} needs a response, one "~" and terms, as in "y ~ s(x) + (1 | g)".'
         )
-    pieces = _split(sides[2], "[+-]")
+    pieces = _split(sides[2], r"\+\s*-|[+-]")
     pieces = ["+", *pieces] if pieces[0] else pieces[1:]
     used, objects = _resolve([sides[0], *pieces[1::2]], columns, rows, scope)
     context = {"Penalty": Penalty, "bs": SimpleNamespace(Penalty=Penalty), "np": np}
@@ -143,7 +155,7 @@ def parse(text: Any, columns: Collection[str], rows: int, scope: Mapping[str, An
             groups += _groups(term, columns)
         else:
             _check_plain(term)
-            fixed += f" {sign} {term}"
+            fixed += f" {sign[-1]} {term}"
     return Formula(text, sides[0], fixed, tuple(smooths), tuple(groups), used, objects)
 
 
@@ -157,20 +169,28 @@ def _resolve(
         found, others = names_in(term, columns)
         used += found
         for name in others:
-            value = scope.get(name)
+            value: Any = scope.get(name)
             is_code = bool(
                 re.search(rf"(?<![\w`]){re.escape(name)}\s*[(.]|=[^,]*\b{re.escape(name)}\b", term)
             )
             # A variable of the caller's never stands in for a column: its rows could be any.
-            is_column = np.ndim(value) == 1 and np.size(value) == rows if hasattr(value, "shape") else False
+            shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", None)
+            is_column = shape == (rows,)
+            is_setting = np.isscalar(value) or isinstance(value, Penalty | np.ndarray | list | tuple | dict)
             if name in TRANSFORMS and is_code and name != "bs":
                 continue
-            if name in scope and not is_column and (is_code or (name != term and np.isscalar(value))):
+            if name in scope and not is_column and (is_code or (is_setting and re.search("[({]", term))):
+                value = copy.copy(value) if is_setting else value  # a later change must not reach the fit
                 objects[name] = _Module(value.__name__) if isinstance(value, ModuleType) else value
             elif not (
                 keyword.iskeyword(name)
                 or (is_code and (name in ("Penalty", "bs") or hasattr(builtins, name)))
             ):
+                if re.search(rf"(?<![\w`]){re.escape(name)}\s*\(", term):
+                    raise ValueError(
+                        f"The function {name} in the term {term} is unknown; use s(...), a transform of "
+                        "formulaic's, or a function that is defined where gamm is called."
+                    )
                 raise ValueError(
                     f"{name!r} in the term {term} is not a column of data; choose one of {list(columns)}, "
                     "in backticks if it has spaces."

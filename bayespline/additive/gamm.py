@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 import sys
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
 
 from bayespline.additive.design import Design
+from bayespline.additive.expressions import Variable
 from bayespline.additive.fit import NOT_CONVERGED, GammFit
 from bayespline.additive.formula import parse
-from bayespline.additive.frames import Rows, Variable, is_factor, select
+from bayespline.additive.frames import Rows, factors_in, select
 from bayespline.additive.law import Model
 from bayespline.additive.optimise import Search
 from bayespline.additive.system import System
@@ -80,10 +81,16 @@ def gamm(formula: str, data: Any, *, weights: Any = None, method: str = "reml") 
     )
 
 
+def _count_rows(data: Any, names: list[Any]) -> int:
+    if isinstance(data, Mapping):
+        return max((len(data[name]) for name in names if isinstance(data[name], Sized)), default=0)
+    return len(data)
+
+
 def _read(text: str, data: Any, weights: Any, scope: Mapping[str, Any]) -> Model:
     """Check the arguments, leave out incomplete rows, and form the cross-products."""
     names = column_names(data)
-    formula = parse(text, names, len(data[names[0]]) if names else 0, scope)
+    formula = parse(text, names, _count_rows(data, names), scope)
     frame = select(data, formula.columns)
     missing = {name: frame[name].isna().to_numpy() for name in formula.columns}
     given = None
@@ -98,12 +105,12 @@ def _read(text: str, data: Any, weights: Any, scope: Mapping[str, Any]) -> Model
         raise ValueError(f"data has {used.sum()} complete row(s) of positive weight; a model needs more.")
 
     kept = frame if used.all() else frame[used]
-    rows = Rows(kept, frozenset(name for name in formula.columns if is_factor(kept[name])), formula)
-    response = Variable(formula.response, rows, "the response")
+    rows = Rows(kept, factors_in(kept), formula)
+    response = Variable(formula.response, rows, "the response", predictor=False)
     y = np.full(len(frame), np.nan)
     y[used] = response(rows, dates=False).values
     weightless = ~used & ~np.logical_or.reduce(list(missing.values()))
-    if weightless.any():
+    if weightless.any() and response.row_by_row:
         others = Rows(frame[weightless], rows.factors, formula)
         y[weightless] = response(others).values
         for faulty, _ in others.faults:

@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
+from bayespline.additive.expressions import Expression
 from bayespline.additive.formula import GroupSpec
-from bayespline.additive.frames import Expression, Rows
+from bayespline.additive.frames import Rows, first_label
 from bayespline.inputs.matrices import dependent_columns
+
+MAX_EFFECTS = 50
+"""The most effects for each level. The search is over the entries of their covariance."""
 
 
 class Group:
@@ -35,7 +39,15 @@ class Group:
                 raise ValueError(f"The term {spec.text} has no effect in it; write 1 for an intercept.")
             step = size if spec.correlated else 1
             self.blocks += [slice(i, i + step) for i in range(start, start + size, step)]
-        self._keys = self._keys_of(rows).unique().sort_values()
+        if len(self.effects) > MAX_EFFECTS:
+            raise ValueError(
+                f"{self.text} has {len(self.effects):,} effects for each level, and the limit is "
+                f"{MAX_EFFECTS}; for a factor f, write (1 | g) + (1 | g:f) in place of (f | g)."
+            )
+        self._keys = self._keys_of(rows).unique()
+        # Factorising can order labels of mixed types, which a plain sort cannot.
+        ranks = [pd.factorize(self._keys.get_level_values(i), sort=True)[0] for i in range(len(self.factors))]
+        self._keys = self._keys[np.lexsort(ranks[::-1])]
         Z = self._columns(rows) * np.sqrt(weights)[:, None]
         rows.refuse_faults()
         self._check(Z)
@@ -56,6 +68,12 @@ class Group:
         if repeated := dependent_columns(Z):
             names = ", ".join(self.effects[j] for j in repeated)
             raise ValueError(f"The effects {names} in {self.text} are collinear; keep each only once.")
+
+    def repeats(self, other: Group, rows: Rows) -> bool:
+        """Whether another group has one of these effects on the same sets of rows."""
+        if self.shape[0] != other.shape[0] or not set(self.effects) & set(other.effects):
+            return False
+        return np.array_equal(*(group._keys_of(rows).factorize()[0] for group in (self, other)))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -85,8 +103,9 @@ class Group:
         fresh, labels = keys[new].factorize()
         if len(labels) and set(map(_spelling, labels)) & set(map(_spelling, self._keys)):
             raise ValueError(
-                f"The labels of {self.name} are of another type than in the fit, such as {labels[0]!r} beside "
-                f"{self._keys[0]!r}; convert the column, so that its levels are recognised."
+                f"The labels of {self.name} are of another type than in the fit, such as "
+                f"{first_label(labels)} beside {first_label(self._keys)}; convert the column, so that its "
+                "levels are recognised."
             )
         codes[new] = known + fresh
         entries = (self._columns(rows) @ self.whitener).ravel(), (q * codes[:, None] + np.arange(q)).ravel()

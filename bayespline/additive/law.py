@@ -18,7 +18,7 @@ from bayespline.additive.frames import select
 from bayespline.additive.smooths import Smooth
 from bayespline.additive.system import System
 from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, whole
-from bayespline.inputs.columns import Column, column, lookup
+from bayespline.inputs.columns import Column, column, common_index, lookup
 from bayespline.plots.terms import draw_group_effects, draw_terms
 from bayespline.smoothing.bands import SIMULATED_CURVES, Band, Mixture, covering_points
 from bayespline.smoothing.law import runs, within_knots
@@ -125,6 +125,13 @@ class AdditiveLaw:
             weights = self.model.weights
         weights = lookup(data, weights, "weights") if isinstance(weights, str) else weights
         row_weights = band.weights(weights, len(frame), self.model.weights is not None)
+        if isinstance(weights, pd.Series) and len(weights) > 1 and (data is None or hasattr(data, "iloc")):
+            common_index(
+                {
+                    "data": Column(np.empty(len(frame)), "data", frame.index),
+                    "weights": column(weights, "weights"),
+                }
+            )
         rows = self.model.design.at_table(frame, groups, strict=data is not None)
         return pd.DataFrame(self._table(rows, band, row_weights, seed), index=frame.index)
 
@@ -181,7 +188,8 @@ class AdditiveLaw:
         return pd.DataFrame(self._table(rows, band, None, seed), index=(a if len(a) == n else b).index)
 
     def _group_effects(self) -> dict[str, np.ndarray]:
-        groups, effects = self.model.design.groups, {}
+        groups = self.model.design.groups
+        effects: dict[str, np.ndarray] = {}
         if not groups:
             raise ValueError("The model has no smooth and no group to plot; see its fixed_effects.")
         for i, group in enumerate(groups):

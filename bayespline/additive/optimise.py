@@ -136,7 +136,7 @@ class Search:
             while -values[0] * size > 100 * self.tolerance and size > 1e-8:
                 root = model.roots[i].copy()
                 widened = np.vstack([root[block, block].T, np.sqrt(size) * vectors[:, 0]])
-                root[block, block] = np.linalg.qr(widened, mode="r").T
+                root[block, block] = np.transpose(np.linalg.qr(widened, mode="r"))
                 yield self._better(model, i, root)
                 size /= 10
 

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayespline.additive.expressions import Variable
 from bayespline.additive.formula import SmoothSpec, factor_column
-from bayespline.additive.frames import Rows, Variable
+from bayespline.additive.frames import Rows, first_label
 from bayespline.inputs.arguments import whole
 from bayespline.inputs.columns import Column
 from bayespline.mixed.design import DEFAULT_KNOTS
-from bayespline.spline.knots import check_dense, find_knots, quantile_knots
-from bayespline.spline.penalty import checked_penalty
+from bayespline.smoothing.observations import check_size
+from bayespline.spline.knots import find_knots, quantile_knots
+from bayespline.spline.penalty import AnyPenalty, checked_penalty
 from bayespline.spline.pieces import Stencil, stencil
 from bayespline.spline.split import Split, centred, split_at_knots, split_between_knots
 
@@ -28,7 +32,8 @@ class Smooth:
     null_dim: int  # before centring
     axis: Column  # names x, and knows whether it is a date
     extent: tuple[float, float]  # of its own rows
-    variables: frozenset[str]
+    variables: frozenset[str]  # the columns in x and `by`
+    scaled_by: frozenset[str]  # those in a numeric `by`; without one, the smooth is centred
     reduced: bool  # has fewer knots than distinct x
 
     @property
@@ -42,9 +47,14 @@ class Smooth:
 
 
 class SmoothTerm:
-    """An `s(...)` of the formula: one smooth, or one for each level of a factor, on the same knots."""
+    """An `s(...)` of the formula: one smooth, or one for each level of a factor, on the same knots.
 
-    def __init__(self, spec: SmoothSpec, rows: Rows, weights: np.ndarray) -> None:
+    It is made in two steps, so that a model's size is known before `build` computes any basis.
+    """
+
+    def __init__(self, spec: SmoothSpec, rows: Rows) -> None:
+        self._spec = spec
+        self.smooths: list[Smooth] = []
         self.text, self.x = spec.text, Variable(spec.x, rows, spec.text)
         self.name, self.by, self.factor, self.levels = f"s({self.x.name})", None, "", pd.Index([None])
         if spec.by is not None:
@@ -54,40 +64,56 @@ class SmoothTerm:
             else:
                 self.by = Variable(spec.by, rows, spec.text)
             self.name += f":{name}"
+        x = self.x(rows).values
+        rows.refuse_faults()
+        with self._named():
+            distinct = find_knots(x).values
+            self.knots = quantile_knots(distinct, DEFAULT_KNOTS if spec.k is None else whole("k", spec.k, 3))
+        self._reduced, self.size = len(self.knots) < len(distinct), len(self.knots) * len(self.levels)
+
+    @contextmanager
+    def _named(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"In the term {self.text}: {error}") from error
+
+    def build(self, rows: Rows, weights: np.ndarray) -> list[Smooth]:
+        """Compute the smooths' bases, for the rows of the fit."""
         x, level, scale = self.x(rows), self.level_of(rows), self._scale(rows)
         rows.refuse_faults()
-        variables = frozenset(rows.formula.columns_in(spec.x, spec.by or ""))
-        try:
-            self.smooths = self._build(spec, x, level, weights * scale**2, variables)
-        except ValueError as error:
-            raise ValueError(f"In the term {spec.text}: {error}") from error
-
-    def _build(
-        self, spec: SmoothSpec, x: Column, level: np.ndarray, weights: np.ndarray, variables: frozenset[str]
-    ) -> list[Smooth]:
-        distinct = find_knots(x.values).values
-        self.knots = quantile_knots(distinct, DEFAULT_KNOTS if spec.k is None else whole("k", spec.k, 3))
-        check_dense(len(self.knots) * len(self.levels), "This term")
-        penalty, reduced = checked_penalty(spec.penalty, len(self.knots)), len(self.knots) < len(distinct)
         axis = Column(np.empty(0), x.name, None, None if x.times is None else x.times[:0])
-        smooths = []
-        for code, label in enumerate(self.levels):
-            own = (level == code) & (weights > 0)
-            at, w = x.values[own], weights[own]
-            if len(at) == 0 or at.min() == at.max():
-                where = f" for the level {label!r}" if self.factor else " where by is not 0"
-                raise ValueError(f"{x.name} has fewer than 2 distinct values{where}; a curve needs more.")
-            totals = np.zeros(1) if reduced else np.bincount(stencil(self.knots, at).knot, w, len(self.knots))
+        by = rows.formula.columns_in(self._spec.by or "")
+        variables = frozenset([*rows.formula.columns_in(self._spec.x), *by])
+        scaled_by = frozenset(by if self.by else ())
+        with self._named():
+            check_size("by", scale)
+            penalty, weights = checked_penalty(self._spec.penalty, len(self.knots)), weights * scale**2
+            for code, label in enumerate(self.levels):
+                own = (level == code) & (weights > 0)
+                at, w = x.values[own], weights[own]
+                if len(at) == 0 or at.min() == at.max():
+                    where = f"for the level {label!r}" if self.factor else "where by is not 0"
+                    raise ValueError(
+                        f"{x.name} has fewer than 2 distinct values {where}; a curve needs more."
+                    )
+                split, name = (
+                    self._split(at, w, penalty),
+                    f"{self.name}[{label}]" if self.factor else self.name,
+                )
+                null_dim, extent = split.null.states.shape[2], (at.min(), at.max())
+                split = split if self.by else centred(split, at, w)
+                self.smooths.append(
+                    Smooth(name, split, null_dim, axis, extent, variables, scaled_by, self._reduced)
+                )
+        return self.smooths
+
+    def _split(self, x: np.ndarray, weights: np.ndarray, penalty: AnyPenalty) -> Split:
+        if not self._reduced:
+            totals = np.bincount(stencil(self.knots, x).knot, weights, len(self.knots))
             if totals.all():
-                split = split_at_knots(self.knots, totals, penalty)
-            else:
-                split = split_between_knots(self.knots, at, w, penalty, natural=reduced)
-            name = f"{self.name}[{label}]" if self.factor else self.name
-            smooth = Smooth(
-                name, split, split.null.states.shape[2], axis, (at.min(), at.max()), variables, reduced
-            )
-            smooths.append(smooth if self.by else replace(smooth, split=centred(split, at, w)))
-        return smooths
+                return split_at_knots(self.knots, totals, penalty)
+        return split_between_knots(self.knots, x, weights, penalty, natural=self._reduced)
 
     def level_of(self, rows: Rows) -> np.ndarray:
         """Which of the term's smooths each row has."""
@@ -96,7 +122,7 @@ class SmoothTerm:
         values = rows.frame[self.factor]
         codes = self.levels.get_indexer(np.asarray(values))
         if (codes < 0).any():
-            cause = f"The term {self.text} has the new level {values.iloc[codes.argmin()]!r}"
+            cause = f"The term {self.text} has the new level {first_label(values[codes < 0])}"
             rows.flag(codes < 0, cause, "use the levels of the fit")
         return np.maximum(codes, 0)
 
@@ -115,6 +141,6 @@ def sorted_levels(values: pd.Series, term: str) -> pd.Index:
     levels = pd.Categorical(values).remove_unused_categories().categories
     if len(levels) < 2:
         raise ValueError(
-            f"The factor {values.name} in {term} has only one level, {levels[0]!r}; remove the term."
+            f"The factor {values.name} in {term} has only one level, {first_label(levels)}; remove the term."
         )
     return levels
