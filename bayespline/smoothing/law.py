@@ -121,7 +121,12 @@ class GaussianCurve(CurveLaw):
 
     def draws(self, points: Stencil, count: int, rng: np.random.Generator) -> np.ndarray:
         self._say_if_unknown()
-        curves = self._scaled(points, self.solution.errors(points, count, rng))
+        return self.draws_given(points, np.ones(count), rng)
+
+    def draws_given(self, points: Stencil, scales: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """One draw for each scale, with σ_w multiplied by it."""
+        curves = self._scaled(points, self.solution.errors(points, len(scales), rng))
+        curves *= scales[:, None]
         curves += self.solution.mean.at(points)
         return curves
 

@@ -1,0 +1,82 @@
+"""A user's PyMC distribution as the prior of a standard deviation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bayespline.bayes.versions import quietly
+
+with quietly():
+    import pymc as pm
+    import pytensor.tensor as pt
+    from pymc.distributions.shape_utils import change_dist_size
+
+_FAR = 300.0
+"""Beyond this |log σ|, where squares would overflow, the log density continues straight."""
+
+
+class Distribution:
+    """The `Prior` for an unnamed PyMC distribution, which is copied and never changed."""
+
+    def __init__(self, name: str, given: Any) -> None:
+        cure = "give one unnamed, continuous distribution on the positive numbers, such as pm.HalfNormal.dist(10)."
+        if given.name is not None:
+            raise ValueError(f"The prior for {name} is the variable {given.name!r} of a model; {cure}")
+        if given.ndim or not given.dtype.startswith("float"):
+            raise ValueError(f"The prior for {name} is {'a vector' if given.ndim else 'discrete'}; {cure}")
+        self._given, value = given, pt.dvector()
+        try:
+            self._copy()
+            # Without a compiler this is ready at once, and it is called on few values.
+            with quietly():
+                self._logp = pm.compile([value], pm.logp(given, value), mode="FAST_COMPILE")
+        except (NotImplementedError, RuntimeError) as error:
+            raise ValueError(f"The prior for {name} is an expression, not a distribution; {cure}") from error
+        with np.errstate(all="ignore"):
+            own = self.draws(1000, np.random.default_rng(0))
+            negative = np.isfinite(self._logp(-np.logspace(-12, 12, 25))).any()
+        if negative or (own is not None and (own < 0).any()):
+            raise ValueError(f"The prior for {name}, {self}, allows negative values; {cure}")
+
+    def _copy(self, size: tuple[int, ...] = ()) -> Any:
+        return change_dist_size(self._given, size)
+
+    def log_density(self, log_sigma: np.ndarray) -> np.ndarray:
+        inside = np.append(np.clip(log_sigma, -_FAR, _FAR), [-_FAR, 1 - _FAR, _FAR, _FAR - 1])
+        values = np.nan_to_num(self._logp(np.exp(inside)) + inside, nan=-np.inf, neginf=-np.inf)
+        ends = values[-4:].reshape(2, 2)
+        low, high = np.where(np.isfinite(ends[:, 0]), ends[:, 0] - ends[:, 1], 0)
+        beyond = low * np.maximum(-_FAR - log_sigma, 0) + high * np.maximum(log_sigma - _FAR, 0)
+        return values[:-4].reshape(np.shape(log_sigma)) + beyond
+
+    def draws(self, count: int, rng: np.random.Generator) -> np.ndarray | None:
+        try:
+            with quietly():
+                return pm.draw(
+                    self._copy((count,)), random_seed=int(rng.integers(2**31)), mode="FAST_COMPILE"
+                )
+        except NotImplementedError:
+            return None
+        except ValueError as error:
+            raise ValueError(f"The prior {self} has a parameter out of its range; correct it.") from error
+
+    def variable(self, name: str, sigma_w: Any = None) -> Any:
+        return pm.modelcontext(None).register_rv(self._copy(), name)
+
+    def __str__(self) -> str:
+        return _describe(self._given)
+
+
+def _describe(variable: Any) -> str:
+    """A distribution with the parameters that PyMC stores, or the value of one of those."""
+    node = variable.owner
+    if node is None or not hasattr(node.op, "dist_params"):
+        values = np.ravel(variable.eval(mode="FAST_COMPILE"))
+        return f"{values[0]:g}" if len(values) == 1 else f"[{', '.join(f'{value:g}' for value in values)}]"
+    name = getattr(node.op, "_print_name", [type(node.op).__name__])[0]
+    parts = [_describe(part) for part in node.op.dist_params(node) if hasattr(part.type, "dtype")]
+    if name in ("Gamma", "Exponential"):  # given by a rate, and stored by its inverse
+        parts[-1] = f"scale={parts[-1]}"
+    return f"{name}({', '.join(parts[name == 'HalfNormal' :])})"

@@ -1,0 +1,90 @@
+"""The posterior of one smooth's two variances, by quadrature over their logs."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayespline.bayes.priors import Fixed, Freedom, HalfT, Prior, Ratio, noise_prior, read_prior
+from bayespline.bayes.quadrature import Envelope, Unbounded
+from bayespline.bayes.surface import Surface
+from bayespline.smoothing.criteria import Problem
+from bayespline.spline.solver import log_of
+
+_TAIL = 3.0 ** np.arange(13)
+"""Nodes beyond those where the likelihood bends. So far out, every log density is straight."""
+
+
+class Variances:
+    """The likelihood and the priors of σ_s and σ_w."""
+
+    def __init__(self, problem: Problem, sigma_s: Any, sigma_w: Any) -> None:
+        if problem.rank == 0:
+            raise ValueError(
+                f"The penalty leaves free every curve through {problem.data.m} distinct x, so the data say "
+                "nothing about smoothness; a posterior needs more distinct x."
+            )
+        size = math.sqrt(problem.null_rss / problem.dof(restricted=True))
+        self.sigma_w = noise_prior(sigma_w, problem.sigma_w, size)
+        if size == 0 and not isinstance(self.sigma_w, Fixed):
+            raise ValueError(
+                "The data lie exactly on an unpenalised curve, such as a line, so σ_w cannot be estimated; "
+                "give sigma_w as a number."
+            )
+        self.problem, self.surface = problem, Surface(problem)
+        self._size = size or getattr(self.sigma_w, "value")  # noqa: B009
+        span = self.surface.edges[0], self.surface.edges[-1]
+        freedom = Freedom(self.surface.edf, problem.solver.null_dim, problem.data.m, span)
+        self.sigma_s = read_prior("sigma_s", sigma_s, freedom.default(self._size, problem.data.n), freedom)
+
+    def envelope(self, null: bool = False) -> Envelope:
+        """The posterior of (log σ_s, log σ_w); with `null`, under σ_s = 0."""
+        prior = Fixed(0.0) if null else self.sigma_s
+
+        def log_density(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+            priors = prior.log_density(u - v if isinstance(prior, Ratio) else u) + self.sigma_w.log_density(v)
+            return self.surface.loglik(u, v) + priors
+
+        # The best variances at each λ show where the likelihood bends.
+        rho = self.surface.edges[[0, -1]]
+        best = (self.surface.at(rho)[1] - math.log(self.surface.dof)) / 2
+        if isinstance(self.sigma_w, Fixed) or not self.surface.null_rss:
+            best = np.full(2, math.log(getattr(self.sigma_w, "value", self._size)))
+        try:
+            return Envelope(log_density, [_nodes(prior, best - rho / 2), _nodes(self.sigma_w, best)])
+        except Unbounded as error:
+            name, limit = ("sigma_s", "sigma_w")[error.axis], "0" if error.low else "infinity"
+            data, cause = self.problem.data, ""
+            if error.axis and data.n > data.m and not data.scatter:
+                cause = ", since rows with the same x have exactly the same y (are they duplicates?)"
+            raise ValueError(
+                f"The posterior does not integrate: its mass runs off to {name} = {limit}{cause}. "
+                f"Give {name} a number, or a proper prior that falls faster there."
+            ) from None
+
+    def prior_edf(self, count: int = 20_000) -> np.ndarray | None:
+        """Draws of the edf under the priors, or None if one is improper."""
+        rng = np.random.default_rng(0)
+        s, w = self.sigma_s.draws(count, rng), self.sigma_w.draws(count, rng)
+        if s is None or w is None:
+            return None
+        with np.errstate(all="ignore"):
+            rho = -2 * np.log(s if isinstance(self.sigma_s, Ratio) else s / w)
+        return self.surface.edf(rho[~np.isnan(rho)])
+
+
+def _nodes(prior: Prior, bends: np.ndarray) -> np.ndarray:
+    """The first grid for one log σ. A prior of the user's may be narrow, so its quantiles join."""
+    if isinstance(prior, Fixed):
+        return np.array([log_of(prior.value)])
+    low, high = bends.min() - 2, bends.max() + 2
+    nodes = [low - _TAIL, np.linspace(low, high, math.ceil(2 * (high - low))), high + _TAIL]
+    if (
+        not isinstance(prior, HalfT | Ratio)
+        and (own := prior.draws(1000, np.random.default_rng(0))) is not None
+    ):
+        own = np.sort(own[(own > 0) & np.isfinite(own)])
+        nodes.append(np.log(np.append(own[::25], own[-1:])))
+    return np.unique(np.concatenate(nodes))

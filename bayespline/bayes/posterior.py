@@ -1,0 +1,128 @@
+"""The entry points for a fit's posterior and its PyMC model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from bayespline.additive.fit import GammFit
+from bayespline.bayes.result import Posterior
+from bayespline.bayes.single import read_variances, single_posterior
+from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, instance, warn, whole
+from bayespline.smoothing.fit import SplineFit
+
+FORMS = ("hierarchical", "collapsed")
+
+_OURS = {"random_seed": "use seed", "model": "sample bs.pymc_model(fit) yourself"}
+_OURS |= dict.fromkeys(("return_inferencedata", "var_names"), _OURS["model"])
+
+
+def posterior(
+    fit: SplineFit | GammFit,
+    *,
+    sigma_s: Any = None,
+    sigma_w: Any = None,
+    method: str | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    pointwise: bool = False,
+    seed: Seed = None,
+    **sample_kwargs: Any,
+) -> Posterior:
+    """The posterior of a fit's variances and curve. It does not depend on how the fit chose λ.
+
+    Parameters
+    ----------
+    fit : SplineFit or GammFit
+    sigma_s, sigma_w : optional
+        Priors: unnamed PyMC distributions such as ``pm.HalfNormal.dist(10)``, a number to fix the
+        value, or for `sigma_s` an `EdfPrior`. The defaults follow the units of the data. For a
+        `GammFit`, `sigma_s` may be a dict by term or group.
+    method : {"exact", "collapsed", "hierarchical"}, optional
+        Quadrature with independent draws, the default for a `SplineFit`; or NUTS with β and η
+        integrated out, the default for a `GammFit`; or NUTS with β and η explicit.
+    draws, chains : int
+        The draws in each chain, and the number of chains.
+    pointwise : bool
+        Add the curve ``mu`` at each row, and the groups for ``az.loo`` and predictive checks.
+    **sample_kwargs
+        Passed to ``pm.sample``.
+
+    Returns
+    -------
+    Posterior
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 1, 200)
+    >>> fit = bs.smooth(x, np.sin(8 * x) + np.random.default_rng(0).normal(0, 0.3, 200))
+    >>> post = bs.posterior(fit, sigma_s=bs.EdfPrior(20), seed=1)
+    >>> float(post.to_frame()["sigma_w"].median().round(1))
+    0.3
+    """
+    instance("fit", fit, SplineFit, GammFit)
+    single = isinstance(fit, SplineFit)
+    method = choice(
+        "method", ("exact" if single else "collapsed") if method is None else method, ("exact", *FORMS)
+    )
+    if method == "exact" and not single:
+        raise ValueError('method="exact" is for one smooth; for a GammFit use "collapsed" or "hierarchical".')
+    for name in _OURS.keys() & sample_kwargs:
+        raise ValueError(f"{name} cannot be passed on to PyMC; {_OURS[name]}.")
+    if method == "exact" and (unused := [name for name in sample_kwargs if name != "progressbar"]):
+        raise ValueError(
+            f'method="exact" runs no sampler, so it has no use for {", ".join(unused)}; '
+            'leave that out, or choose method="collapsed".'
+        )
+    rng, total = generator(seed), whole("draws", draws) * whole("chains", chains)
+    rows = fit.n_obs * bool(pointwise)
+    fits_in_memory(
+        f"Keeping {total:,} draws" + (f" at each of {rows:,} rows" if rows else ""),
+        total * (10 + 4 * rows),
+        "ask for fewer draws"
+        + (", or leave out pointwise and use predict or sample on a grid" if rows else ""),
+    )
+    options = {"draws": draws, "chains": chains, **sample_kwargs}
+    if isinstance(fit, SplineFit):
+        result = single_posterior(
+            fit, read_variances(fit, sigma_s, sigma_w, method), method, pointwise, rng, options
+        )
+    else:
+        from bayespline.bayes.additive import additive_posterior
+
+        result = additive_posterior(fit, sigma_s, sigma_w, method, pointwise, rng, options)
+    for trouble in result._troubles:
+        warn(trouble)
+    return result
+
+
+def pymc_model(
+    fit: SplineFit | GammFit, *, sigma_s: Any = None, sigma_w: Any = None, form: str = "hierarchical"
+) -> Any:
+    """A fit as an ordinary ``pm.Model``, to inspect or to sample with any back end.
+
+    Parameters
+    ----------
+    fit : SplineFit or GammFit
+    sigma_s, sigma_w : optional
+        Priors, as in `posterior`.
+    form : {"hierarchical", "collapsed"}
+        With ``beta`` and ``eta`` explicit, or integrated out. For one smooth they are those of
+        `mixed_design`, and the collapsed form's gradient costs the same at any number of rows.
+
+    Examples
+    --------
+    >>> model = bs.pymc_model(bs.smooth([0, 1, 2, 3, 4], [1, 3, 2, 5, 4]), form="collapsed")
+    >>> model.free_RVs
+    [sigma_w, sigma_s]
+    """
+    instance("fit", fit, SplineFit, GammFit)
+    choice("form", form, FORMS)
+    if isinstance(fit, SplineFit):
+        variances = read_variances(fit, sigma_s, sigma_w, form)
+        from bayespline.bayes.single_model import single_model
+
+        return single_model(variances, form)
+    from bayespline.bayes.additive_model import additive_model
+    from bayespline.bayes.additive_priors import Components
+
+    return additive_model(Components(fit, sigma_s, sigma_w, form), form)
