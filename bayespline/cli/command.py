@@ -1,0 +1,98 @@
+"""The command: read a table, fit it, write the files and print the report."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayespline.bayes.posterior import posterior
+from bayespline.cli.fitting import read_and_fit
+from bayespline.cli.options import parse_options
+from bayespline.cli.report import Report
+from bayespline.cli.table import Table
+from bayespline.cli.terminal import (
+    exit_on_interrupt,
+    in_flags,
+    plain_warnings,
+    tell,
+    tolerate_any_encoding,
+    write,
+)
+from bayespline.cli.writing import check_outputs, staged, write_table
+from bayespline.plots.style import literal
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command on these arguments, by default the process's, and return its exit status."""
+    tolerate_any_encoding()
+    try:
+        with exit_on_interrupt(), plain_warnings():
+            try:
+                options = parse_options(argv)
+            finally:
+                write(sys.stdout, "")  # argparse exits with its help still in the buffer
+            with redirect_stdout(sys.stderr):  # where the sampler's progress belongs
+                text = _run(options)
+            write(sys.stdout, text + "\n")
+    except BrokenPipeError:
+        return 141  # as a shell reports a program whose reader has gone
+    except (ValueError, OSError) as error:
+        tell("error", error)
+        return 2
+    except MemoryError:
+        tell("error", "there is not enough memory; fit fewer rows or terms.")
+        return 1
+    return 0
+
+
+def _run(options: argparse.Namespace) -> str:
+    check_outputs(options.file, [path for path in (options.out, options.plot) if path])
+    table, fit = read_and_fit(options)
+    report = Report.of(fit, posterior(fit, **_sampling(options)) if options.posterior else None)
+    text = report.as_json() if options.json else in_flags(report.as_text())
+    _write_files(options, table, report)
+    return text
+
+
+def _sampling(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `posterior`."""
+    given = {"method": options.posterior, "seed": options.seed, "draws": options.draws}
+    if options.posterior != "exact":
+        given |= {
+            "tune": max(options.draws or 0, 1000),
+            "target_accept": options.target_accept,
+            "progressbar": sys.stderr is not None and sys.stderr.isatty(),
+        }
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _write_files(options: argparse.Namespace, table: Table, report: Report) -> None:
+    paths = [path for path in (options.out, options.plot) if path]
+    try:
+        with staged(paths) as drafts:
+            if options.out:
+                write_table(drafts[0], table, report.by_row())
+            if options.plot:
+                _save_figure(drafts[-1], report.posterior or report.fit, options)
+    except OSError as error:
+        names = " and ".join(repr(str(path)) for path in paths)
+        raise ValueError(f"cannot write {names}: {error.strerror or error}; choose another path.") from error
+
+
+def _save_figure(path: Path, result: Any, options: argparse.Namespace) -> None:
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")  # needs no screen
+    ax = np.ravel(result.plot())[0]
+    if options.x_label is not None:
+        ax.set_xlabel(literal(options.x_label))
+    if options.y_label is not None:
+        ax.set_ylabel(literal(options.y_label))
+    ax.figure.savefig(path, dpi=300)
+    plt.close(ax.figure)
