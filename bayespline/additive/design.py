@@ -175,7 +175,7 @@ class Design:
         their weighted sums, and `total` is the sum of the weights.
         """
         p, terms = len(self.centres), list(self.fixed.terms)
-        variables = [set(self.formula.columns_in(term, f"`{term}`")) for term in terms]
+        variables = list(self.fixed.variables)
         columns, is_centred = [np.eye(self.width, p, p - self.width)], [False] * p
         for smooth, start in zip(self.smooths, self._state_starts, strict=False):
             states = smooth.split.null.flat

@@ -41,6 +41,7 @@ class Expression:
         self._indicators: dict[str, Any] = {}
         self.shared: str | None = None
         self._spec, self.names, self.terms = None, ["Intercept"], ["1"]
+        self.variables: list[set[str]] = [set()]  # the data's columns behind each of these
         if text == "1":
             return
         _check_levels(text, rows)
@@ -48,6 +49,13 @@ class Expression:
         self._spec = matrix.model_spec
         self.names = list(self._spec.column_names)
         self.terms = [str(row.term) for row in self._spec.structure for _ in row.columns]
+        self.variables = [
+            {name for factor in row.term.factors for name in rows.formula.columns_of(factor.expr)}
+            if str(row.term) != "1"
+            else set()
+            for row in self._spec.structure
+            for _ in row.columns
+        ]
         if "Intercept" in self.terms:
             raise ValueError("The term Intercept has the name of the model's constant; rename the column.")
         for term in self._spec.formula:
@@ -97,7 +105,7 @@ class Expression:
         for name, spec in self._indicators.items():
             unseen = abs(sparse.csr_array(_evaluate(spec, self.text, rows).__wrapped__)).sum(axis=1) == 0
             if unseen.any():
-                level = rows.frame[rows.formula.columns_in(f"`{name}` {name}")].iloc[unseen.argmax()].tolist()
+                level = rows.frame[rows.formula.columns_of(name)].iloc[unseen.argmax()].tolist()
                 rows.flag(
                     unseen, f"The factor {name} has the new level {level[0]!r}", "use the levels of the fit"
                 )

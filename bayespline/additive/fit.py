@@ -153,13 +153,9 @@ class GammFit(Summarised):
         seed: Seed = None,
     ) -> pd.DataFrame:
         """One smooth, with the columns of `SplineFit.predict`; by default at 200 points across its data."""
-        options: dict[str, Any] = {
-            "level": level,
-            "interval": interval,
-            "extrapolate": extrapolate,
-            "seed": seed,
-        }
-        return self._law.effect(term, x, deriv=deriv, **options)
+        return self._law.effect(
+            term, x, deriv=deriv, level=level, interval=interval, extrapolate=extrapolate, seed=seed
+        )
 
     def contrast(
         self,
@@ -177,12 +173,30 @@ class GammFit(Summarised):
     def plot(self, *, ax: Any = None) -> np.ndarray:
         """Draw each smooth over its partial residuals, and return the array of axes.
 
-        A model without smooths shows its groups' effects instead.
+        The curves of one factor `by` share a vertical scale. A model without smooths shows its
+        groups' effects instead.
         """
         return self._law.plot(ax)
 
+    def _doubts(self) -> list[str]:
+        """What `gamm` warns of, and the summary repeats."""
+        doubts = []
+        if not self.converged:
+            doubts.append(
+                "The search for the variances did not converge, so these are only the best values found. "
+                "The data may have no noise left, or too little information for so many variances."
+            )
+        for smooth, edf in zip(self._model.design.smooths, self._edfs, strict=True):
+            k = len(smooth.knots)
+            if smooth.reduced and edf > 0.8 * (k - 1):
+                doubts.append(
+                    f"{smooth.name} has edf {edf:.1f} on k={k} knots, so k is probably too small; "
+                    f"try k={2 * k}."
+                )
+        return doubts
+
     def summary(self) -> Summary:
-        """The effects and variances, with a note on any variance of 0 and on a failed search."""
+        """The effects and variances, with notes on a variance of 0, too small a k and a failed search."""
         left_out = len(self._model.used) - self.n_obs
         facts = {
             "rows": f"{self.n_obs:,}" + (f" ({left_out:,} left out)" if left_out else ""),
@@ -191,7 +205,7 @@ class GammFit(Summarised):
             "edf": self.edf,
             "loglik": f"{self.loglik:.3f}",
         }
-        smooths, notes = self.smooths, [] if self.converged else [NOT_CONVERGED]
+        smooths, notes = self.smooths, self._doubts()
         tables = {"Fixed effects": self.fixed_effects, "Smooths": smooths}
         notes += [
             f"{name} has zero variance (λ = ∞): it is not curved."
@@ -218,12 +232,6 @@ class GammFit(Summarised):
                     )
         tables = {caption: table for caption, table in tables.items() if len(table)}
         return summarise(f"Additive mixed model: {self.formula}", facts, tables, notes)
-
-
-NOT_CONVERGED = (
-    "The search for the variances did not converge, so these are only the best values found. "
-    "The data may have no noise left, or too little information for so many variances."
-)
 
 
 def _spread_table(covariance: pd.DataFrame, blocks: list[slice]) -> pd.DataFrame:

@@ -72,6 +72,10 @@ class Formula:
         """The columns that some parts of the formula use."""
         return list(dict.fromkeys(name for text in texts for name in names_in(text, self.columns)[0]))
 
+    def columns_of(self, factor: str) -> list[str]:
+        """The columns in one of formulaic's factors, which for a plain column has lost its backticks."""
+        return [factor] if factor in self.columns else self.columns_in(factor)
+
     def is_code(self, term: str) -> bool:
         """Whether one of formulaic's terms is more than a product of columns and `C(column)`."""
         parts = (factor_column(part)[0] for part in term.split(":"))

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayespline.additive.design import Design
 from bayespline.additive.expressions import Variable
-from bayespline.additive.fit import NOT_CONVERGED, GammFit
+from bayespline.additive.fit import GammFit
 from bayespline.additive.formula import parse
 from bayespline.additive.frames import Rows, factors_in, select
 from bayespline.additive.law import Model
@@ -55,18 +55,10 @@ def gamm(formula: str, data: Any, *, weights: Any = None, method: str = "reml") 
     model = _read(formula, data, weights, ChainMap(dict(caller.f_locals), caller.f_globals))
     smooths, groups = model.design.smooths, model.design.groups
     best, converged = Search(model.system, len(smooths), restricted).run()
-    if not converged:
-        warn(NOT_CONVERGED)
     edfs = tuple(
         best.edf(i) + model.system.fixed_terms.count(smooth.name) for i, smooth in enumerate(smooths)
     )
-    for smooth, edf in zip(smooths, edfs, strict=True):
-        if smooth.reduced and edf > 0.8 * (len(smooth.knots) - 1):
-            k = len(smooth.knots)
-            warn(
-                f"{smooth.name} has edf {edf:.1f} on k={k} knots, so k is probably too small; try k={2 * k}."
-            )
-    return GammFit(
+    fit = GammFit(
         formula=formula,
         method=method,
         sigma_w=math.sqrt(best.Q / best.dof),
@@ -79,6 +71,9 @@ def gamm(formula: str, data: Any, *, weights: Any = None, method: str = "reml") 
         _effects=tuple(best.effects(len(smooths) + i) for i in range(len(groups))),
         _edfs=edfs,
     )
+    for doubt in fit._doubts():
+        warn(doubt)
+    return fit
 
 
 def _count_rows(data: Any, names: list[Any]) -> int:

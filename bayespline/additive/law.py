@@ -19,7 +19,7 @@ from bayespline.additive.smooths import Smooth
 from bayespline.additive.system import System
 from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, whole
 from bayespline.inputs.columns import Column, column, common_index, lookup
-from bayespline.plots.terms import draw_group_effects, draw_terms
+from bayespline.plots.terms import Curve, draw_group_effects, draw_terms
 from bayespline.smoothing.bands import SIMULATED_CURVES, Band, Mixture, covering_points
 from bayespline.smoothing.law import runs, within_knots
 from bayespline.spline.pieces import stencil
@@ -154,9 +154,7 @@ class AdditiveLaw:
     ) -> pd.DataFrame:
         smooth, deriv, design = self.model.smooth(term), whole("deriv", deriv, 0, 3), self.model.design
         band = Band.read(level, choice("interval", interval, ("credible", "simultaneous")))
-        new = column(
-            smooth.axis.on_axis(np.linspace(*smooth.extent, 200)) if x is None else x, "x", dates=True
-        )
+        new = smooth.across(200) if x is None else column(x, "x", dates=True)
         rows = design.of_smooth(
             smooth, stencil(smooth.knots, within_knots(new, smooth.knots, extrapolate), deriv)
         )
@@ -202,19 +200,24 @@ class AdditiveLaw:
         model, design = self.model, self.model.design
         if not design.smooths:
             return draw_group_effects(ax, self._group_effects())
-        rows, tables = design.rows_of(model.frame[model.used]), []
-        everything = design.at(rows)
-        residuals = model.y.values[model.used] - np.mean(
-            [c.mean(everything) for c in self.conditionals()], axis=0
-        )
+        rows = design.rows_of(model.frame[model.used])
+        residuals = model.y.values[model.used] - self._mean(design.at(rows))
+        terms: list[list[Curve]] = []
         for term in design.terms:
             x, level = term.x(rows).values, term.level_of(rows)
+            terms.append([])
             for code, smooth in enumerate(term.smooths):
-                own = x[level == code]
+                own, partial = level == code, None
+                if term.by is None:
+                    effect = self._mean(design.of_smooth(smooth, stencil(smooth.knots, x[own])))
+                    partial = x[own], residuals[own] + effect
                 table = self.effect(smooth.name, np.linspace(*smooth.extent, 300))
-                partial = own, residuals[level == code] + np.interp(own, table["x"], table["mean"])
-                tables.append((smooth.name, table, smooth.axis, None if term.by else partial))
-        return draw_terms(ax, tables)
+                terms[-1].append(Curve(smooth.name, table, smooth.axis, partial))
+        return draw_terms(ax, terms)
+
+    def _mean(self, rows: Functionals) -> np.ndarray:
+        total = sum((conditional.mean(rows) for conditional in self.conditionals()), np.zeros(1))
+        return total / len(self.sigma_w)
 
 
 def draw_given(

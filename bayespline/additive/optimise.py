@@ -46,7 +46,8 @@ class Search:
             best, converged = self._descend(best)
             improved = next((model for model in self._escapes(best) if model is not None), None)
             if improved is None:
-                return self._snap(best), converged
+                # A residual sum of squares this small is mostly the rounding of the cross-products.
+                return self._snap(best), converged and bool(1e-12 * self.system.gram[-1, -1] < best.Q)
             best = improved
         return best, False
 

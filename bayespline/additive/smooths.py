@@ -40,6 +40,15 @@ class Smooth:
     def knots(self) -> np.ndarray:
         return self.split.null.knots
 
+    def across(self, count: int) -> Column:
+        """Evenly spaced points over its rows, which are dates or durations if x is."""
+        days, times = np.linspace(*self.extent, count), None
+        if isinstance(self.axis.times, pd.TimedeltaIndex):
+            times = pd.to_timedelta(days, unit="D")
+        elif self.axis.times is not None:
+            times = self.axis.on_axis(days)
+        return Column(days, "x", None, times)
+
     @property
     def unit(self) -> float:
         """The σ_s/σ_w at which the smoothest penalised direction is half shrunk."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,26 @@ from bayespline.plots.curves import draw_curve
 from bayespline.plots.style import BLUE, GREY, literal, panels
 
 
-def draw_terms(ax: Any, terms: Sequence[tuple[str, pd.DataFrame, Column, Any]]) -> np.ndarray:
-    """Each smooth's name, table, variable and partial residuals."""
-    axes = panels(ax, len(terms), columns=2 if len(terms) == 4 else 3)
-    for panel, (name, table, axis, rows) in zip(axes, terms, strict=True):
-        draw_curve(panel, table, axis, name, rows, None)
+class Curve(NamedTuple):
+    """One smooth: a table of `x, mean, sd, lower, upper`, and its partial residuals if it has any."""
+
+    name: str
+    table: pd.DataFrame
+    axis: Column
+    rows: tuple[np.ndarray, np.ndarray] | None
+
+
+def draw_terms(ax: Any, terms: Sequence[Sequence[Curve]]) -> np.ndarray:
+    """A panel for each curve. Those of one term are there to be compared, so they get the same limits."""
+    count = sum(map(len, terms))
+    axes = panels(ax, count, columns=2 if count == 4 else max(3, math.isqrt(count)))
+    unused = iter(axes)
+    for curves in terms:
+        own = [draw_curve(next(unused), c.table, c.axis, c.name, c.rows, None) for c in curves]
+        if len(own) > 1:
+            across, up = np.array([(panel.get_xlim(), panel.get_ylim()) for panel in own]).swapaxes(0, 1)
+            for panel in own:
+                panel.set(xlim=(across.min(), across.max()), ylim=(up.min(), up.max()))
     return axes
 
 
