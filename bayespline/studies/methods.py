@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayespline.bayes.result import Posterior
 from bayespline.inputs.arguments import instance, positive, warn
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.estimate import estimate
@@ -17,7 +17,9 @@ from bayespline.smoothing.path import path_table
 from bayespline.smoothing.rules import METHODS, Choice, choose
 
 
-def compare_methods(fit: SplineFit, *, sigma_w: float | None = None, posterior: Any = None) -> pd.DataFrame:
+def compare_methods(
+    fit: SplineFit, *, sigma_w: float | None = None, posterior: Posterior | None = None
+) -> pd.DataFrame:
     """Choose λ by every rule, on the data and the penalty of a fit.
 
     Parameters
@@ -36,6 +38,7 @@ def compare_methods(fit: SplineFit, *, sigma_w: float | None = None, posterior: 
     DataFrame
         Indexed by method, with columns ``lam, edf, sigma_s, sigma_w, sure, loocv``. Each row is what
         `smooth` gives for that rule. Where `smooth` would find no solution, it is NaN, with a warning.
+        That needs a given `sigma_w`: with REML's estimate, the discrepancy rule takes the nearer limit.
 
     Examples
     --------
@@ -72,6 +75,15 @@ def _numbers(problem: Problem, method: str, chosen: Choice) -> tuple[float, floa
     return math.exp(chosen.rho), found.edf, found.sigma_s, found.sigma_w
 
 
-def _medians(posterior: Any, problem: Problem) -> tuple[float, float, float, float]:
+def _medians(posterior: Posterior, problem: Problem) -> tuple[float, float, float, float]:
+    instance("posterior", posterior, Posterior)
+    if not isinstance(posterior._fit, SplineFit) or not _same(posterior._fit._problem, problem):
+        raise ValueError("posterior is of other data or another penalty than fit; give bs.posterior(fit).")
     lam, sigma_s, sigma_w = posterior.to_frame()[["lam", "sigma_s", "sigma_w"]].median()
     return lam, path_table(problem, [lam], sigma_w)["edf"].iloc[0], sigma_s, sigma_w
+
+
+def _same(a: Problem, b: Problem) -> bool:
+    """Whether λ means the same curve in both."""
+    parts = [(p.data.knots.values, p.data.totals, p.data.means, p.penalty) for p in (a, b)]
+    return all(np.array_equal(*pair) for pair in zip(*parts, strict=True))
