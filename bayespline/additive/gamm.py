@@ -18,6 +18,7 @@ from bayespline.additive.frames import Rows, factors_in, select
 from bayespline.additive.law import Model
 from bayespline.additive.optimise import Search
 from bayespline.additive.system import System
+from bayespline.additive.threads import one_thread
 from bayespline.inputs.arguments import choice, warn
 from bayespline.inputs.columns import Column, column_names, common_index, complete_rows, lookup, weight_column
 from bayespline.smoothing.observations import check_size
@@ -50,30 +51,33 @@ def gamm(formula: str, data: Any, *, weights: Any = None, method: str = "reml") 
     >>> list(fit.smooths.index), round(fit.sigma_w, 1)
     (['s(x)'], 0.2)
     """
-    restricted = choice("method", method, ("reml", "ml")) == "reml"
+    choice("method", method, ("reml", "ml"))
     caller = sys._getframe(1)
-    model = _read(formula, data, weights, ChainMap(dict(caller.f_locals), caller.f_globals))
-    smooths, groups = model.design.smooths, model.design.groups
-    best, converged = Search(model.system, len(smooths), restricted).run()
-    edfs = tuple(
-        best.edf(i) + model.system.fixed_terms.count(smooth.name) for i, smooth in enumerate(smooths)
-    )
-    fit = GammFit(
-        formula=formula,
+    with one_thread():
+        model = _read(formula, data, weights, ChainMap(dict(caller.f_locals), caller.f_globals))
+    with one_thread(model.system.n):
+        fit = _fit(model, method)
+    for doubt in fit._doubts():
+        warn(doubt)
+    return fit
+
+
+def _fit(model: Model, method: str) -> GammFit:
+    smooths, groups, system = model.design.smooths, model.design.groups, model.system
+    best, converged = Search(system, len(smooths), restricted=method == "reml").run()
+    return GammFit(
+        formula=model.design.formula.text,
         method=method,
         sigma_w=math.sqrt(best.Q / best.dof),
         edf=best.total_edf,
         loglik=best.loglik,
-        n_obs=model.system.rows,
+        n_obs=system.rows,
         converged=converged,
         _model=model,
         _roots=tuple(best.roots),
         _effects=tuple(best.effects(len(smooths) + i) for i in range(len(groups))),
-        _edfs=edfs,
+        _edfs=tuple(best.edf(i) + system.fixed_terms.count(smooth.name) for i, smooth in enumerate(smooths)),
     )
-    for doubt in fit._doubts():
-        warn(doubt)
-    return fit
 
 
 def _count_rows(data: Any, names: list[Any]) -> int:

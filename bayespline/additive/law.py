@@ -17,6 +17,7 @@ from bayespline.additive.design import Design, Functionals
 from bayespline.additive.frames import select
 from bayespline.additive.smooths import Smooth
 from bayespline.additive.system import System
+from bayespline.additive.threads import one_thread
 from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, whole
 from bayespline.inputs.columns import Column, column, common_index, lookup
 from bayespline.plots.terms import Curve, draw_group_effects, draw_terms
@@ -70,11 +71,12 @@ class AdditiveLaw:
             f"Averaging {n:,} rows over {count} draws", 4 * n * count, "predict fewer rows at a time"
         )
         means, variances = np.empty((2, count, n))
-        for k, conditional in enumerate(self.conditionals()):
-            means[k] = conditional.mean(rows)
-            for run in runs(n, self.model.system.n + 1):
-                shared, own = conditional.loadings(rows.take(run))
-                variances[k, run] = np.einsum("ij,ij->i", shared, shared) + own.power(2).sum(axis=1)
+        with one_thread(self.model.system.n):
+            for k, conditional in enumerate(self.conditionals()):
+                means[k] = conditional.mean(rows)
+                for run in runs(n, self.model.system.n + 1):
+                    shared, own = conditional.loadings(rows.take(run))
+                    variances[k, run] = np.einsum("ij,ij->i", shared, shared) + own.power(2).sum(axis=1)
         variances[:, rows.unknown] = np.nan
         return Mixture(
             np.full(count, 1 / count), means, np.sqrt(variances) * self.sigma_w[:, None], self.sigma_w
@@ -86,9 +88,10 @@ class AdditiveLaw:
         cells = (count + self.model.system.n) * n
         fits_in_memory(f"Simulating {count:,} curves at {n:,} rows", cells, "pass fewer rows")
         result, component = np.empty((count, n)), rng.integers(len(self.sigma_w), size=count)
-        for k, conditional in enumerate(self.conditionals()):
-            chosen = component == k
-            result[chosen] = draw_given(conditional, self.sigma_w[k], rows, int(chosen.sum()), rng)
+        with one_thread(self.model.system.n):
+            for k, conditional in enumerate(self.conditionals()):
+                chosen = component == k
+                result[chosen] = draw_given(conditional, self.sigma_w[k], rows, int(chosen.sum()), rng)
         return result
 
     def _table(
@@ -216,7 +219,8 @@ class AdditiveLaw:
         return draw_terms(ax, terms)
 
     def _mean(self, rows: Functionals) -> np.ndarray:
-        total = sum((conditional.mean(rows) for conditional in self.conditionals()), np.zeros(1))
+        with one_thread(self.model.system.n):
+            total = sum((conditional.mean(rows) for conditional in self.conditionals()), np.zeros(1))
         return total / len(self.sigma_w)
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import pickle
 import re
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayespline as bs
 
@@ -55,6 +57,16 @@ def test_input_is_neither_changed_nor_kept(curves):
     assert_frame_equal(fit.predict(), before)
     assert_allclose(fit.residuals, curves.y - before["mean"])
     assert fit.leverage.sum() == pytest.approx(fit.edf)
+
+
+def test_fits_in_threads_agree_and_leave_the_blas_settings_alone(curves):
+    with threadpool_limits(2, user_api="blas"), ThreadPoolExecutor(4) as pool:
+        before = threadpool_info()
+        fits = list(pool.map(lambda _: bs.gamm("y ~ s(x, k=10) + (1 | site)", curves), range(8)))
+        with pytest.raises(ValueError, match="not a column"):
+            bs.gamm("y ~ nope", curves)
+        assert all(library in threadpool_info() for library in before)
+    assert len({fit.loglik for fit in fits}) == 1
 
 
 def test_a_fit_is_immutable(mixed_fit):
