@@ -31,6 +31,7 @@ lint: $(VENV)/.installed-dev
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "bayespline needs Python 3.11 or later; name one, as in: make PYTHON=python3.12" >&2; exit 1; }
+	@echo "Setting up $(VENV). The first installation takes a few minutes."
 	$(PYTHON) -m venv $(VENV)
 
 # Each set of extras includes the one before.

@@ -67,8 +67,9 @@ def _detect(data: bytes) -> str:
         foreign = re.search(rb"[\xa1-\xff]{4}|\xc3[\x80-\xbf]|[\xa3\xa5\xb3\xb9\xbf](?<=[a-z].)[a-z]", data)
         if foreign:
             first, second = (data.count(b"\n", 0, at) + 1 for at in (error.start, foreign.start()))
+            other = "" if first == second else f"row {second} "
             raise ValueError(
-                f"row {first} is not UTF-8, and row {second} does not look like Windows-1252; "
+                f"row {first} is not UTF-8, and {other}does not look like Windows-1252; "
                 "name its encoding with --encoding (such as cp1250, cp1251 or cp1252)."
             ) from None
         return "cp1252"
