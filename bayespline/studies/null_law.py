@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from bayespline.studies.spectrum import Spectrum, within_reach
 
-_STEP = 0.2
+_STEP = 0.1
 _DRAWS_AT_ONCE = 1000
 
 
