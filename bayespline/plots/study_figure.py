@@ -20,7 +20,7 @@ _MAX_PANELS = 96
 def study(table: pd.DataFrame, *, ax: Any = None) -> np.ndarray:
     """Draw each method's inefficiency and coverage against n, with bars of two Monte Carlo errors.
 
-    Inefficiency is a ratio with a long tail, so its geometric mean is shown.
+    Inefficiency is a ratio with a long tail, so its geometric mean is shown. Each panel has its own scale.
 
     Parameters
     ----------
@@ -49,7 +49,7 @@ def study(table: pd.DataFrame, *, ax: Any = None) -> np.ndarray:
             f"{len(signals)} signals and {len(levels)} noise levels need {count} panels, and the limit is "
             f"{_MAX_PANELS}; draw some of the table's rows at a time."
         )
-    axes = panels(ax, count, len(signals), sharex=True, sharey="row").reshape(2, len(levels), len(signals))
+    axes = panels(ax, count, len(signals), sharex=True).reshape(2, len(levels), len(signals))
 
     table = table.assign(inefficiency=np.log(table["inefficiency"]))
     handles = {}
@@ -69,13 +69,16 @@ def study(table: pd.DataFrame, *, ax: Any = None) -> np.ndarray:
         axis.set_xticks(range(len(sizes)), [f"{size:,}" for size in sizes])
         axis.set_xlim(-0.5, len(sizes) - 0.5)
         axis.set_title(f"{literal(signals[column])}, σ_w = {levels[row]:g}", fontsize="medium")
+        if score == 0 and axis.get_ylim()[1] > 10:
+            axis.set_yscale("log")
+            axis.yaxis.set_major_formatter("{x:g}")
         if column == 0:
             axis.set_ylabel(("inefficiency\n(geometric mean)", "coverage of\nthe 95% band")[score])
         if score == 1 and row == len(levels) - 1:
             axis.set_xlabel("rows, n")
     _legend(axes.flat[0], [handles[k] for k in sorted(handles)], len(signals), own_figure=ax is None)
     if ax is None:
-        axes.flat[0].figure.set_size_inches(max(2.5 * len(signals) + 0.8, 5), 4.0 * len(levels) + 0.8)
+        axes.flat[0].figure.set_size_inches(max(2.7 * len(signals) + 0.8, 5), 4.0 * len(levels) + 0.8)
     return axes.reshape(-1, len(signals))
 
 
