@@ -21,4 +21,29 @@ from bayespline.studies.methods import compare_methods
 from bayespline.studies.models import compare
 from bayespline.studies.study import study
 
+__all__ = [
+    "EdfPrior",
+    "GammFit",
+    "HendersonSolution",
+    "MixedDesign",
+    "NaturalBasis",
+    "Penalty",
+    "Posterior",
+    "SplineFit",
+    "compare",
+    "compare_methods",
+    "constrained_minimum",
+    "equivalence",
+    "gamm",
+    "henderson",
+    "linearity_test",
+    "mixed_design",
+    "noise_band",
+    "plots",
+    "posterior",
+    "pymc_model",
+    "pymc_term",
+    "smooth",
+    "study",
+]
 __version__ = "0.1.0"

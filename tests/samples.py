@@ -26,7 +26,7 @@ def uneven_knots(seed, m=None):
 
 
 def dense_fit(x, y, w, lam, penalty=PENALTIES[0]):
-    """The rows' design X, and the mean and covariance (for σ_w = 1) of the coordinates, by plain inversion."""
+    """The rows' design X, and the coordinates' mean and covariance (for σ_w = 1), by plain inversion."""
     basis = bs.NaturalBasis(np.unique(x))
     X = basis(x)
     covariance = np.linalg.inv(X.T @ (w[:, None] * X) + lam * basis.penalty_matrix(penalty))

@@ -10,6 +10,7 @@ import numpy as np
 from bayespline.additive.conditional import Conditional
 from bayespline.additive.fit import GammFit
 from bayespline.additive.law import AdditiveLaw, draw_given
+from bayespline.additive.threads import one_thread
 from bayespline.bayes.additive_model import additive_model, variable_name
 from bayespline.bayes.additive_priors import Components
 from bayespline.bayes.nuts import diagnose, sample
@@ -40,11 +41,12 @@ def additive_posterior(
     needs_mu = pointwise and "mu" not in draws.variables
     rows = model.design.at(model.design.rows_of(model.frame[model.used])) if needs_mu else None
     edf, mu = np.empty((len(noise), 1 + len(smooths))), np.empty((len(noise), fit.n_obs * needs_mu))
-    for k, own in enumerate(roots):
-        conditional = Conditional(model.system, own)
-        edf[k] = conditional.total_edf, *map(conditional.edf, smooths)
-        if rows is not None:
-            mu[k] = draw_given(conditional, noise[k], rows, 1, rng)[0]
+    with one_thread():
+        for k, own in enumerate(roots):
+            conditional = Conditional(model.system, own)
+            edf[k] = conditional.total_edf, *map(conditional.edf, smooths)
+            if rows is not None:
+                mu[k] = draw_given(conditional, noise[k], rows, 1, rng)[0]
     draws.add("edf", edf[:, 0])
     if smooths:
         fitted = Conditional(model.system, fit._roots)

@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from bayespline.bayes.additive_priors import Components
 from bayespline.bayes.versions import linalg, quietly
@@ -80,7 +79,7 @@ class _Elimination:
         S = pt.constant(system.gram)
         if system.lead is not None:
             (levels, q), root, A = parts.design.lead_shape, roots[system.lead], system.coupling.matrix
-            A = (A.toarray() if sparse.issparse(A) else A).reshape(levels, q, -1)
+            A = (A if isinstance(A, np.ndarray) else A.toarray()).reshape(levels, q, -1)
             G = _product(root.T, _product(system.lead_gram, root)) + np.eye(q)
             own = [G[:, j] for j in range(q)]
             cross = [sum(root[i, j] * A[:, i].copy() for i in range(q)) for j in range(q)]

@@ -78,8 +78,8 @@ class Components:
             tall, cure = system.rows, 'use the "collapsed" form, whose cost does not grow with the rows'
         if tall * system.n > MAX_CELLS:
             raise ValueError(
-                f"Each gradient of the {form} form would read {tall:,} × {system.n:,} numbers, and the limit is "
-                f"{MAX_CELLS:,}; {cure}."
+                f"Each gradient of the {form} form would read {tall:,} × {system.n:,} numbers, and the "
+                f"limit is {MAX_CELLS:,}; {cure}."
             )
 
     def estimates(self) -> list[float]:

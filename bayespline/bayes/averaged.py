@@ -89,7 +89,7 @@ def _unit_curve(problem: Problem, rho: float) -> GaussianCurve:
 
 
 def _strata(values: np.ndarray, weights: np.ndarray, count: int) -> list[np.ndarray]:
-    """Up to `count` runs of the rising values, as indices. They are even in normal scores, to serve the tails."""
+    """The indices of up to `count` runs of the rising values, even in normal scores to serve the tails."""
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     cuts = np.searchsorted(cumulative, cumulative[-1] * ndtr(np.linspace(-3, 3, count + 1)[1:-1]))

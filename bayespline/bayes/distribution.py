@@ -18,15 +18,24 @@ _FAR = 300.0
 
 
 class Distribution:
-    """The `Prior` for an unnamed PyMC distribution, which is copied and never changed."""
+    """The `Prior` for an unnamed PyMC distribution, which is copied and never changed.
 
-    def __init__(self, name: str, given: Any) -> None:
-        cure = "give one unnamed, continuous distribution on the positive numbers, such as pm.HalfNormal.dist(10)."
+    One that goes into the user's own model, `in_model`, may depend on that model's variables.
+    """
+
+    def __init__(self, name: str, given: Any, in_model: bool) -> None:
+        cure = (
+            "give one unnamed, continuous distribution on the positive numbers, like pm.HalfNormal.dist(1)."
+        )
         if given.name is not None:
             raise ValueError(f"The prior for {name} is the variable {given.name!r} of a model; {cure}")
         if given.ndim or not given.dtype.startswith("float"):
             raise ValueError(f"The prior for {name} is {'a vector' if given.ndim else 'discrete'}; {cure}")
         self._given, value = given, pt.dvector()
+        if _uses_named_variable(given):
+            if in_model:
+                return
+            raise ValueError(f"The prior for {name} depends on a variable of another model; {cure}")
         try:
             self._copy()
             # Without a compiler this is ready at once, and it is called on few values.
@@ -37,8 +46,14 @@ class Distribution:
         with np.errstate(all="ignore"):
             own = self.draws(1000, np.random.default_rng(0))
             negative = np.isfinite(self._logp(-np.logspace(-12, 12, 25))).any()
+            values, counts = np.unique(np.empty(0) if own is None else own, return_counts=True)
+            atoms = np.isfinite(self._logp(values[counts > 20])).any() if (counts > 20).any() else False
+        if atoms:
+            raise ValueError(f"The prior for {name}, {self}, has a point mass; {cure}")
         if negative or (own is not None and (own < 0).any()):
             raise ValueError(f"The prior for {name}, {self}, allows negative values; {cure}")
+        values = values[(values > 0) & np.isfinite(values)]
+        self.landmarks = np.log(np.append(values[::25], values[-1:]))  # where the mass of log σ lies
 
     def _copy(self, size: tuple[int, ...] = ()) -> Any:
         return change_dist_size(self._given, size)
@@ -69,6 +84,11 @@ class Distribution:
         return _describe(self._given)
 
 
+def _uses_named_variable(variable: Any) -> bool:
+    inputs = [part for part in variable.owner.inputs if part.owner is not None]
+    return any((part.name and hasattr(part.type, "dtype")) or _uses_named_variable(part) for part in inputs)
+
+
 def _describe(variable: Any) -> str:
     """A distribution with the parameters that PyMC stores, or the value of one of those."""
     node = variable.owner
@@ -76,6 +96,8 @@ def _describe(variable: Any) -> str:
         values = np.ravel(variable.eval(mode="FAST_COMPILE"))
         return f"{values[0]:g}" if len(values) == 1 else f"[{', '.join(f'{value:g}' for value in values)}]"
     name = getattr(node.op, "_print_name", [type(node.op).__name__])[0]
+    if hasattr(node.op, "base_rv_op"):  # a truncated one, whose inputs are not its parameters alone
+        return name
     parts = [_describe(part) for part in node.op.dist_params(node) if hasattr(part.type, "dtype")]
     if name in ("Gamma", "Exponential"):  # given by a rate, and stored by its inverse
         parts[-1] = f"scale={parts[-1]}"

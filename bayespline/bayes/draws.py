@@ -60,7 +60,7 @@ class Draws:
 
     def table(self) -> pd.DataFrame:
         """The variances and what follows from them, with one row for each draw."""
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for name in (name for name in SUMMARISED if name in self.variables):
             dims, values = self.variables[name].dims[2:], self.flat(name)
             if dims:

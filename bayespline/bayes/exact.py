@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespline.bayes.priors import Fixed, Freedom, HalfT, Prior, Ratio, noise_prior, read_prior
+from bayespline.bayes.priors import Fixed, Freedom, Prior, Ratio, noise_prior, read_prior
 from bayespline.bayes.quadrature import Envelope, Unbounded
 from bayespline.bayes.surface import Surface
 from bayespline.smoothing.criteria import Problem
@@ -34,7 +34,7 @@ class Variances:
                 "give sigma_w as a number."
             )
         self.problem, self.surface = problem, Surface(problem)
-        self._size = size or getattr(self.sigma_w, "value")  # noqa: B009
+        self._size = size or getattr(self.sigma_w, "value", 0.0)
         span = self.surface.edges[0], self.surface.edges[-1]
         freedom = Freedom(self.surface.edf, problem.solver.null_dim, problem.data.m, span)
         self.sigma_s = read_prior("sigma_s", sigma_s, freedom.default(self._size, problem.data.n), freedom)
@@ -81,10 +81,5 @@ def _nodes(prior: Prior, bends: np.ndarray) -> np.ndarray:
         return np.array([log_of(prior.value)])
     low, high = bends.min() - 2, bends.max() + 2
     nodes = [low - _TAIL, np.linspace(low, high, math.ceil(2 * (high - low))), high + _TAIL]
-    if (
-        not isinstance(prior, HalfT | Ratio)
-        and (own := prior.draws(1000, np.random.default_rng(0))) is not None
-    ):
-        own = np.sort(own[(own > 0) & np.isfinite(own)])
-        nodes.append(np.log(np.append(own[::25], own[-1:])))
+    nodes.append(getattr(prior, "landmarks", nodes[0]))
     return np.unique(np.concatenate(nodes))

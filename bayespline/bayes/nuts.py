@@ -23,13 +23,15 @@ def sample(model: Any, start: dict[str, Any], seed: int, options: dict[str, Any]
             "Every variance is fixed, so the collapsed form has nothing to sample; use another method."
         )
     free = {variable.name for variable in model.free_RVs}
-    ours = {"random_seed": seed, "compute_convergence_checks": False}
+    ours: dict[str, Any] = {"random_seed": seed, "compute_convergence_checks": False}
     if not {"step", "nuts"} & set(options):
         ours["target_accept"] = 0.9
     initvals = {name: value for name, value in start.items() if name in free}
     with model, quietly():
         # Early in tuning, a wild step overflows and is rejected.
-        warnings.filterwarnings("ignore", "overflow encountered", RuntimeWarning)
+        warnings.filterwarnings(
+            "ignore", "(overflow|invalid value|divide by zero) encountered", RuntimeWarning
+        )
         groups = from_arviz(pm.sample(**{**ours, "initvals": initvals, **options}))
     own = groups.pop("posterior")
     variables = {name: Variable(item.dims, item.to_numpy()) for name, item in own.data_vars.items()}
@@ -50,7 +52,7 @@ def diagnose(draws: Draws) -> tuple[pd.DataFrame, list[str]]:
     stats = draws.groups.get("sample_stats", {})
     if divergent := int(stats["diverging"].sum()) if "diverging" in stats else 0:
         troubles.append(
-            f"{divergent:,} of {chains * length:,} draws diverged, so the sampler may have missed part of the "
+            f"{divergent:,} of {chains * length:,} draws diverged, so NUTS may have missed part of the "
             "posterior; raise target_accept to 0.99."
         )
     if table["r_hat"].max() > 1.01:
@@ -60,7 +62,7 @@ def diagnose(draws: Draws) -> tuple[pd.DataFrame, list[str]]:
         )
     if table["ess"].min() < 400:
         troubles.append(
-            f"There are only {table['ess'].min():.0f} effective draws of {table['ess'].idxmin()}, and intervals "
-            "need about 400; raise draws."
+            f"There are only {table['ess'].min():.0f} effective draws of {table['ess'].idxmin()}, and "
+            "intervals need about 400; raise draws."
         )
     return table, troubles

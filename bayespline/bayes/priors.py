@@ -155,7 +155,9 @@ class Freedom(NamedTuple):
         return Ratio(given, -math.log(given.tail) * math.exp(self.rho(given.upper) / 2))
 
 
-def read_prior(name: str, given: Any, default: Prior, freedom: Freedom | None = None) -> Prior:
+def read_prior(
+    name: str, given: Any, default: Prior, freedom: Freedom | None = None, *, in_model: bool = False
+) -> Prior:
     """Check the user's prior. `freedom` is given where an `EdfPrior` makes sense."""
     if given is None:
         return default
@@ -176,7 +178,7 @@ def read_prior(name: str, given: Any, default: Prior, freedom: Freedom | None = 
         )
     from bayespline.bayes.distribution import Distribution
 
-    return Distribution(name, given)
+    return Distribution(name, given, in_model)
 
 
 def noise_prior(given: Any, known: float | None, size: float) -> Prior:

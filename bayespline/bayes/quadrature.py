@@ -57,7 +57,7 @@ class Envelope:
         highest = _over_pairs(np.maximum, _over_pairs(np.maximum, values, 0), 1)
         bumps, gaps = zip(*(_bump_and_gap(values, axis, k) for k, axis in enumerate(self.axes)), strict=True)
         self._bounds = highest + bumps[0] + bumps[1]
-        areas = np.outer(*(np.diff(axis) if len(axis) > 1 else [1.0] for axis in self.axes))
+        areas = np.outer(*(np.diff(axis) if len(axis) > 1 else np.ones(1) for axis in self.axes))
         top = highest.max()
         self._masses = areas * np.exp(np.minimum(self._bounds - top, 300))
         level = areas * np.exp(highest - top)

@@ -108,7 +108,8 @@ class Posterior(Summarised):
         if isinstance(self._fit, GammFit):
             subject = self._fit.formula
         else:
-            subject = "the spline of {0.y.name} on {0.x.name}".format(self._fit._problem.data)
+            data = self._fit._problem.data
+            subject = f"the spline of {data.y.name} on {data.x.name}"
         return summarise(
             f"Posterior of {subject}", facts, {"Medians and 95% intervals": table}, self._troubles
         )

@@ -24,8 +24,9 @@ def read_variances(fit: SplineFit, sigma_s: Any, sigma_w: Any, form: str) -> Var
     data = fit._problem.data
     if form == "hierarchical" and (data.m > MAX_KNOTS or data.n > MAX_ROWS):
         raise ValueError(
-            f"The hierarchical form takes at most {MAX_KNOTS:,} knots and {MAX_ROWS:,} rows, and this fit has "
-            f'{data.m:,} and {data.n:,}; use "exact" or "collapsed", which give the same posterior at any size.'
+            f"The hierarchical form takes at most {MAX_KNOTS:,} knots and {MAX_ROWS:,} rows, and this fit "
+            f'has {data.m:,} and {data.n:,}; use "exact" or "collapsed", which give the same posterior at '
+            "any size."
         )
     return Variances(fit._problem, sigma_s, sigma_w)
 

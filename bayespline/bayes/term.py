@@ -75,7 +75,7 @@ def pymc_term(
     if not split.eigenvalues[0] > 0:
         raise ValueError("x has too few distinct values to be curved; use a linear term.")
     default = Freedom.of(split.eigenvalues, split.null.states.shape[2]).default(scale, len(values))
-    prior = read_prior("sigma_s", sigma_s, default)
+    prior = read_prior("sigma_s", sigma_s, default, in_model=True)
     null, penalised, eigenvalues = centred(split, values, ones)
 
     # Directions that the data pin down are sampled centred, and the others non-centred.

@@ -28,7 +28,7 @@ def as_times(values: Any) -> pd.DatetimeIndex | pd.TimedeltaIndex | None:
     known = np.asarray(values)[~missing]
     if len(known) == 0:
         return None
-    filled = np.where(missing, None, np.asarray(values))
+    filled = np.where(missing, np.array(None), np.asarray(values))
     if all(isinstance(item, pd.Period) for item in known):
         return pd.DatetimeIndex([None if item is None else item.start_time for item in filled])
     if all(isinstance(item, datetime.timedelta | np.timedelta64) for item in known):

@@ -14,7 +14,7 @@ def finite_array(name: str, values: Any, allow: str = "nothing") -> np.ndarray:
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        array = np.array(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan), order="C")
+        array: np.ndarray = np.array(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan), order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} is not an array of real numbers; got a {type(values).__name__}.") from error
     if allow != "missing" and np.isnan(array).any():

@@ -37,7 +37,7 @@ def equivalence(fit: SplineFit) -> pd.DataFrame:
     instance("fit", fit, SplineFit)
     if not (fit.sigma_w > 0 and math.isfinite(fit.sigma_s)):
         raise ValueError(
-            f"The fit has σ_w = {fit.sigma_w:g} and σ_s = {fit.sigma_s:g}, for which there is no mixed model; "
+            f"The fit has σ_w = {fit.sigma_w:g} and σ_s = {fit.sigma_s:g}, which give no mixed model; "
             "fit with a λ above 0, and give sigma_w if no residual is left."
         )
     data = fit._problem.data

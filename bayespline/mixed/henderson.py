@@ -166,7 +166,7 @@ def _noise_root(cov_w: Any, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not failed:
             return root, used
     raise ValueError(
-        "cov_w is singular or indefinite, and Henderson's equations need its inverse; give a positive definite one."
+        "cov_w is singular or indefinite, and Henderson's equations need its inverse; make it definite."
     )
 
 

@@ -69,7 +69,7 @@ def checked_penalty(penalty: Any, m: int) -> AnyPenalty:
     if isinstance(penalty, Penalty):
         return penalty
     size = m + 2
-    shape = np.shape(penalty) if isinstance(penalty, list | tuple) else getattr(penalty, "shape", ())
+    shape: Any = np.shape(penalty) if isinstance(penalty, list | tuple) else getattr(penalty, "shape", ())
     if len(shape) != 2:
         raise ValueError(f"penalty={penalty!r} is neither a Penalty nor a matrix; try Penalty(a2=1).")
     check_dense(m, "A penalty matrix")

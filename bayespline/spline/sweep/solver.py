@@ -29,6 +29,8 @@ class Sweep:
         self.knots, self.means, self.null_dim = knots, means, penalty.null_dim
         self.units = Units.of(knots, penalty)
         a0, a1, a2 = self.units.a
+        self._a: tuple[float, ...] | None
+        self._mirrored: tuple[float, ...] | None
         self._a, self._mirrored = (None, None) if self.null_dim == 2 else ((a0, a1, a2), (a0, -a1, a2))
         total = float(weights.sum())
         self.w_scale = total / len(knots)
@@ -135,12 +137,13 @@ class SweepSolution:
         self.residuals, self.variances = out[:, 0], out[:, 1]
 
     @cached_property
-    def _factors(self) -> tuple[np.ndarray, np.ndarray, tuple[float, ...]]:
+    def _factors(self) -> tuple[Any, ...]:
+        """The spacings, the kept rows, and the state at the last knot."""
         sweep = self._sweep
         h, a = sweep.units.h, sweep.units.a
         return h, *states.factor(a, h, sweep.w, sweep.y, self._lam, 0.0, 0.0)
 
-    def _factors_for_mean(self) -> tuple[np.ndarray, np.ndarray, tuple[float, ...]]:
+    def _factors_for_mean(self) -> tuple[Any, ...]:
         """Close to interpolation, stepping back towards a free u_first magnifies rounding by 1/√λ.
 
         So there u_first is found first, as the last curvature of the mirrored problem, and held.
