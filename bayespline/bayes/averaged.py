@@ -89,12 +89,16 @@ def _unit_curve(problem: Problem, rho: float) -> GaussianCurve:
 
 
 def _strata(values: np.ndarray, weights: np.ndarray, count: int) -> list[np.ndarray]:
-    """The indices of up to `count` runs of the rising values, even in normal scores to serve the tails."""
+    """The indices of about `count` runs of the rising values, even in normal scores to serve the tails."""
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
-    cuts = np.searchsorted(cumulative, cumulative[-1] * ndtr(np.linspace(-3, 3, count + 1)[1:-1]))
-    cuts = np.searchsorted(values[order], values[order[cuts]])  # equal values stay together
-    return [part for part in np.split(order, cuts) if len(part)]
+    cuts = values[
+        order[np.searchsorted(cumulative, cumulative[-1] * ndtr(np.linspace(-3, 3, count + 1)[1:-1]))]
+    ]
+    cuts = cuts[np.isfinite(cuts)]
+    wide = np.flatnonzero(np.diff(cuts) > 1)  # such a run may hold the ends of two modes
+    cuts = np.union1d(cuts, (cuts[wide] + cuts[wide + 1]) / 2)
+    return [part for part in np.split(order, np.searchsorted(values[order], cuts)) if len(part)]
 
 
 def _log_rms(logs: np.ndarray, weights: np.ndarray) -> float:

@@ -40,10 +40,11 @@ def draw_smoothness(ax: Any, contents: Sequence[Panel]) -> np.ndarray:
 
 
 def _density(draws: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """A histogram, blurred over Silverman's bandwidth and reflected at the ends."""
+    """A histogram, reflected at the ends and blurred on the scale of its narrowest mode."""
     from scipy.ndimage import gaussian_filter1d
 
     counts, step = np.histogram(draws, edges)[0], edges[1] - edges[0]
-    inside = draws[(draws >= edges[0]) & (draws <= edges[-1])]
-    width = 0.8 * np.ptp(np.quantile(inside, [0.25, 0.75])) * len(inside) ** -0.2 if len(inside) else 0
+    inside = np.sort(draws[(draws >= edges[0]) & (draws <= edges[-1])])
+    third = len(inside) // 3
+    width = 1.3 * (inside[third:] - inside[:-third]).min() * len(inside) ** -0.2 if third else 0
     return gaussian_filter1d(counts / (len(draws) * step), max(width / step, 1))

@@ -53,9 +53,9 @@ class BruteForce:
         """The mean, the sd and the distribution function of the curve at one point."""
         X, row = np.hstack([self.F, self.R]), np.hstack(self.design.at([at]))[0]
         ridge = np.diag(np.arange(X.shape[1]) >= self.F.shape[1])
-        mass = self.mass[::5, ::5]
+        mass = self.mass[::3, ::3]
         i, j = np.nonzero(mass > 1e-9)
-        s, w, mass = np.exp(self.u[::5][i]), np.exp(self.v[::5][j]), mass[i, j] / mass.sum()
+        s, w, mass = np.exp(self.u[::3][i]), np.exp(self.v[::3][j]), mass[i, j] / mass.sum()
         solved = np.array([np.linalg.solve(X.T @ X + lam * ridge, row) for lam in (w / s) ** 2])
         means, sds = solved @ X.T @ self.y, w * np.sqrt(solved @ row)
         mean = mass @ means
@@ -166,6 +166,9 @@ def test_two_modes_get_their_own_shares():
     )
     assert min((draws.edf < 12).mean(), (draws.edf > 35).mean()) > max(0.05, draws.edf.between(15, 28).mean())
     assert stats.kstest(draws.sigma_s, brute.cdf(0)).pvalue > 0.001
+    mean, sd, _ = brute.curve(0.3)
+    row = bs.posterior(bs.smooth(x, y)).predict([0.3]).iloc[0]
+    assert (row["mean"], row["sd"]) == pytest.approx((mean, sd), abs=0.005 * sd)
 
 
 @pytest.mark.parametrize("centre", [1e-6, 1e5])
