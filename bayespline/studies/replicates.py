@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayespline.bayes.posterior import posterior
 from bayespline.inputs.columns import Column, column
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.estimate import estimate
@@ -192,8 +193,6 @@ class _Replicate:
         return math.exp(chosen.rho), found.edf, loss, max(self._ratio(loss), 1.0), self._mean(covered)
 
     def _posterior(self) -> Scores:
-        from bayespline.bayes.posterior import posterior
-
         law = posterior(fit_at(self.problem, "reml", self.reml), seed=self.sample.rng)
         lam, edf = np.median(law.to_frame()[["lam", "edf"]].to_numpy(), axis=0)
         band = law.predict(self.problem.data.knots.values)

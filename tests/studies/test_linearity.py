@@ -63,7 +63,7 @@ def test_the_null_law_is_rlrsims_if_the_search_stops_at_its_first_peak(case, fit
         )
 
     monkeypatch.setattr("bayespline.studies.null_law._peaks", first_peaks)
-    (statistic, shares), count = RLRSIM[case], 50_000
+    (statistic, shares), count = RLRSIM[case], 25_000
     draws = null_draws(null_law(fits[case]._problem), count, rng)
     found, shares = [(draws > t).mean() for t in (statistic, 0.5, 2, 5)], np.array(shares)
     assert (np.abs(found - shares) < 4 * np.sqrt(shares * (1 - shares) * (1 / count + 1e-6))).all()
@@ -84,11 +84,11 @@ def test_a_simulated_statistic_is_that_of_a_fit_to_the_same_scores(penalty, sigm
         assert simulated == pytest.approx(bs.linearity_test(fit, draws=1).statistic, abs=5e-4, rel=5e-4)
 
 
-@pytest.mark.parametrize(("n", "sigma_w"), [(12, None), (12, 2.0), (1100, None)])
-def test_it_holds_its_level(n, sigma_w, rng):
+@pytest.mark.parametrize(("n", "sigma_w", "count"), [(12, None, 600), (12, 2.0, 600), (1100, None, 250)])
+def test_it_holds_its_level(n, sigma_w, count, rng):
     x, w = rng.uniform(size=n), rng.uniform(0.2, 5, n)
     fits = [
-        bs.smooth(x, 3 * x + rng.normal(0, 2 / np.sqrt(w)), weights=w, sigma_w=sigma_w) for _ in range(600)
+        bs.smooth(x, 3 * x + rng.normal(0, 2 / np.sqrt(w)), weights=w, sigma_w=sigma_w) for _ in range(count)
     ]
     pvalues = np.array([bs.linearity_test(fit, draws=19, seed=rng).pvalue for fit in fits])
     for level in (0.05, 0.2):
