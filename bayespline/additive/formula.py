@@ -225,7 +225,7 @@ def _smooth(term: str, context: dict[str, Any]) -> SmoothSpec:
         raise ValueError(f"The term {term} has no x; write s(x, k=, by=, penalty=).")
     try:
         k, penalty = (eval(given.get(name, "None"), context) for name in ("k", "penalty"))
-    except (NameError, SyntaxError, TypeError, ValueError, AttributeError) as error:
+    except Exception as error:  # the user's own code may raise anything
         raise ValueError(
             f"The term {term} has a bad k or penalty ({error}); a smooth takes one x, as in "
             "s(x, k=20, penalty=Penalty(a1=1))."

@@ -38,6 +38,7 @@ def sample(model: Any, start: dict[str, Any], seed: int, options: dict[str, Any]
     return Draws(variables, {name: item.to_numpy() for name, item in own.coords.items()}, groups, own.attrs)
 
 
+@np.errstate(all="ignore")  # a chain that never moves has an infinite R-hat
 def diagnose(draws: Draws) -> tuple[pd.DataFrame, list[str]]:
     """Each variable's effective draws and R-hat, and a sentence on each sign of trouble."""
     (chains, length), rows = draws.shape, {}

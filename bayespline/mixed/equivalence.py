@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from scipy import linalg
+from scipy.optimize import minimize_scalar
 
 from bayespline.inputs.arguments import instance, warn
 from bayespline.mixed.design import MixedDesign, split_for
@@ -113,6 +114,14 @@ def _mixed_lm(
         )
         unit = units[peaks[heights[peaks].argmax()] if len(peaks) else -1]
         result = model(unit).fit(reml=restricted, method="bfgs", gtol=1e-9)
+        if not result.converged:  # a huge eigenvalue spoils its gradient, though not its likelihood
+            found = minimize_scalar(
+                lambda shift: -scan.loglike(start((unit * math.exp(shift)) ** -2), profile_fe=True),
+                bounds=(-abs(math.log(units[0] / units[1])), abs(math.log(units[0] / units[1]))),
+                options={"xatol": 1e-7},
+            )
+            unit *= math.exp(found.x)
+            result = model(unit).fit(reml=restricted, method="nm", maxiter=1)
     # Its own `fittedvalues` lose a digit for each decade of the largest eigenvalue over λ, so the
     # BLUP is formed from its estimates. R's columns are orthogonal.
     variance, curve = float(result.vcomp[0]), fixed @ result.fe_params

@@ -6,11 +6,12 @@ import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayespline.additive.threads import one_thread
 from bayespline.bayes.posterior import posterior
 from bayespline.inputs.columns import Column, column
 from bayespline.smoothing.criteria import Problem
@@ -90,7 +91,7 @@ class Batch:
 def run_batch(index: int, setting: Setting, replicates: range) -> Batch:
     """Score some replicates. A failure spoils only the rows that depend on it."""
     batch, samples = Batch.blank(index, replicates, len(setting.methods)), {}
-    with one_thread():
+    with one_thread():  # so that no sum depends on a worker's share of cores
         for i, number in enumerate(replicates):
             try:
                 samples[i] = setting.simulate(number)
@@ -126,18 +127,6 @@ def _score_together(setting: Setting, samples: dict[int, Sample], scores: np.nda
 def describe(error: BaseException) -> str:
     """An exception as one line of a table."""
     return " ".join(f"{type(error).__name__}: {error}".split())
-
-
-def one_thread() -> Any:
-    """A context in which BLAS has one thread, so that no sum depends on a worker's share of cores."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 class _Replicate:

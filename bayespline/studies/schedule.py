@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from warnings import catch_warnings, filterwarnings
 
 from bayespline.inputs.arguments import warn
-from bayespline.studies.replicates import Batch, Setting, describe, one_thread, run_batch
+from bayespline.studies.replicates import Batch, Setting, describe, run_batch
 
 Job = tuple[int, range]
 """A setting's position, and some of its replicates."""
@@ -22,7 +22,6 @@ def run(settings: Sequence[Setting], replicates: int, n_jobs: int | None, progre
     done: dict[Job, Batch] = {}
     try:
         with (
-            one_thread(),  # held here too, since workers that are threads would restore it out of turn
             _progress_bar(total, progress) as advance,
             closing(_results(settings, jobs, n_jobs, workers)) as results,
         ):

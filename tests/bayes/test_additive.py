@@ -7,17 +7,11 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
+from symbolic import evaluate
 
 import bayespline as bs
 
 QUICK = {"chains": 2, "cores": 1, "tune": 500, "progressbar": False, "seed": 1}
-
-
-def evaluate(model, outputs, point):
-    graphs = model.replace_rvs_by_values(outputs)
-    return model.compile_fn(graphs, inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")(
-        point
-    )
 
 
 @pytest.fixture(scope="module")

@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy import stats
+from symbolic import evaluate
 
 import bayespline as bs
 from bayespline.bayes.versions import quietly
@@ -12,14 +13,6 @@ with quietly():
     import arviz as az
 
 QUICK = {"chains": 2, "cores": 1, "tune": 500, "progressbar": False}
-
-
-def evaluate(model, outputs, point):
-    """Some of a model's quantities at a point, without compiling."""
-    graphs = model.replace_rvs_by_values(outputs)
-    return model.compile_fn(graphs, inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")(
-        point
-    )
 
 
 @pytest.fixture(scope="module")

@@ -30,6 +30,12 @@ def test_the_four_routes_agree_in_odd_units(options):
     assert (table["max_abs_diff"] < [1e-14, 1e-12, 1e-12, 1e-8]).all()
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_statsmodels_finds_its_optimum_beside_a_barely_penalised_curve(seed):
+    fit = bs.smooth(*wave(50, seed), penalty=bs.Penalty(1, 1, 1))
+    assert_allclose(bs.equivalence(fit).loc["statsmodels", "lam"], fit.lam, rtol=1e-4)
+
+
 def test_a_wrong_variance_shows_in_the_routes_that_take_it():
     fit = bs.smooth(*wave(40))
     table = bs.equivalence(dataclasses.replace(fit, sigma_s=1.1 * fit.sigma_s))
