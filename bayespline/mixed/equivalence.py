@@ -114,7 +114,8 @@ def _mixed_lm(
         )
         unit = units[peaks[heights[peaks].argmax()] if len(peaks) else -1]
         result = model(unit).fit(reml=restricted, method="bfgs", gtol=1e-9)
-        if not result.converged:  # a huge eigenvalue spoils its gradient, though not its likelihood
+        # A huge eigenvalue spoils its gradient, though not its likelihood. The first unit stands for σ_s = 0.
+        if not result.converged and unit != units[0]:
             found = minimize_scalar(
                 lambda shift: -scan.loglike(start((unit * math.exp(shift)) ** -2), profile_fe=True),
                 bounds=(-abs(math.log(units[0] / units[1])), abs(math.log(units[0] / units[1]))),

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CELLS_AT_ONCE = 4_000_000
+_COLUMNS = pd.Index(["x", "mean", "sd", "lower", "upper"])
 
 
 class CurveLaw(ABC):
@@ -71,7 +72,10 @@ class CurveLaw(ABC):
             )
             start = stop
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return pd.DataFrame({"x": new.shown.copy(), **columns}, index=new.index, copy=False)
+        if new.times is None:  # one block of numbers is several times quicker to wrap than five columns
+            block = np.array([new.values, *columns.values()]).T
+            return pd.DataFrame(block, index=new.index, columns=_COLUMNS.view(), copy=False)
+        return pd.DataFrame({"x": new.times.copy(), **columns}, index=new.index, copy=False)
 
     def _critical_value(self, band: Band, deriv: int, rng: np.random.Generator) -> float:
         """For the whole range of the knots, so that no point's band depends on the others asked for."""

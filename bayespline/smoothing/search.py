@@ -36,7 +36,7 @@ def grid(solver: Solver) -> np.ndarray:
     """Even values of ρ that cover all in which the fit changes, between the floor and ∞."""
     low, high = solver.span[0] - 8, solver.span[1] + 12
     count = math.ceil((high - low) / (1.0 if len(solver.knots) <= 2000 else 2.0))
-    count += -(count + 3) % 8  # with both limits and the sweep's own ∞, whole batches
+    count += -(count + 3) % 4  # with both limits and the sweep's own ∞, no lane is wasted
     return np.concatenate([[solver.floor], low + (high - low) / (count - 1) * np.arange(count), [np.inf]])
 
 

@@ -61,6 +61,8 @@ class Sweep:
         # The interpolant of a unit vector bounds the penalty, and so the eigenvalues from below.
         near, far = float(self.units.h.min()), float(self.units.h.max())
         stiffest = 48 * (a2**2 / near + a1**2 * far + a0**2 * far**3) / near**2
+        if self.null_dim == 2:
+            stiffest = min(stiffest, states.stiffness(self.units.h))
         self._least = max(math.log(self.w.min()) - math.log(stiffest), _LOWEST + 10)
         self.floor = max(self._least - FLOOR_DEPTH, _LOWEST) - self.shift
 
@@ -174,16 +176,12 @@ class SweepSolution:
 
     def variance(self, points: Stencil) -> np.ndarray:
         result = self.variances[points.knot]
-        between = ~points.at_knot
-        if between.any():
+        between = np.flatnonzero(~points.at_knot)
+        if len(between):
+            between = between[np.argsort(points.knot[between])]
             knot, weights = points.knot[between], self._weights(points)[between]
-            stops, stop = np.unique(knot, return_inverse=True)
-            dp, dq, du, qp, up, uq = states.chain(*self._factors, stops, False)[0][stop].T
-            # u_{j−1} is −g·z_j and an independent error. It has no weight where j = 0.
-            kept, before = self._factors[1][knot - 1], weights[:, 0]
-            p, q, u = (weights[:, 1:] - before[:, None] * kept[:, 1:4]).T
-            parts = dp * (p + qp * q + up * u) ** 2 + dq * (q + uq * u) ** 2 + du * u**2
-            result[between] = parts + before**2 / kept[:, 0]
+            covariances = states.chain(*self._factors, knot, False)[0]
+            result[between] = states.variances(self._factors[1], knot, covariances, weights)
         return result
 
     def errors(self, points: Stencil, draws: int, rng: np.random.Generator) -> np.ndarray:

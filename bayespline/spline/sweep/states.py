@@ -124,6 +124,32 @@ def chain(h: Any, kept: Any, last: Any, stops: Any, conditional: bool) -> Any:
     return covariances, carries
 
 
+@kernel
+def variances(kept: Any, knot: Any, covariances: Any, weights: Any) -> Any:
+    """The variance of each row of `weights` times (u_{j−1}, p_j, q_j, u_j), for j in `knot`."""
+    result = np.empty(len(knot))
+    for r in range(len(knot)):
+        # u_{j−1} is −g·z_j and an independent error. It has no weight where j = 0.
+        row, before, L = kept[knot[r] - 1], weights[r, 0], covariances[r]
+        p, q, u = (
+            weights[r, 1] - before * row[1],
+            weights[r, 2] - before * row[2],
+            weights[r, 3] - before * row[3],
+        )
+        parts = L[0] * (p + L[3] * q + L[4] * u) ** 2 + L[1] * (q + L[5] * u) ** 2 + L[2] * u**2
+        result[r] = parts + before**2 / row[0]
+    return result
+
+
+@kernel
+def stiffness(h: Any) -> float:
+    """A bound on the curvature penalty of the interpolant of a unit vector, from its second differences."""
+    least = 1.0
+    for i in range(1, len(h)):
+        least = min(least, min(h[i - 1], h[i]) ** 2 * (h[i - 1] + h[i]))
+    return 108 / least
+
+
 def roots(covariances: np.ndarray) -> np.ndarray:
     """L √D for each row of six numbers, of shape (rows, 3, 3)."""
     lower = np.tile(np.eye(3), (len(covariances), 1, 1))
