@@ -50,12 +50,17 @@ def _optimum(problem: Problem, method: str) -> float:
     if problem.solver.null_rss == 0:
         return math.inf
     data, objective = problem.data, OBJECTIVES[method]
+
+    def least_sure(rho: float) -> float:
+        return 2 * float(problem.solver.profile(np.array([rho])).edf[0])
+
     return minimise(
         lambda rho: objective(problem, rho),
         problem.solver,
         data.n,
         deep=problem.sigma_w is not None or data.n > data.m,
         avoid_zero=method in ("ml", "gcv"),
+        bound=least_sure if method == "sure" else None,
     )
 
 

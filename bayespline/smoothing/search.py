@@ -40,14 +40,30 @@ def grid(solver: Solver) -> np.ndarray:
     return np.concatenate([[solver.floor], low + (high - low) / (count - 1) * np.arange(count), [np.inf]])
 
 
-def minimise(function: Function, solver: Solver, size: int, *, deep: bool, avoid_zero: bool) -> float:
+def minimise(
+    function: Function,
+    solver: Solver,
+    size: int,
+    *,
+    deep: bool,
+    avoid_zero: bool,
+    bound: Callable[[float], float] | None = None,
+) -> float:
     """The ρ of the best local minimum, which may be ±∞.
 
     `size` is the number of terms in the function, which sets its rounding error. `deep` says that
     the minimum may lie far below every eigenvalue. With `avoid_zero`, −∞ wins only if it is alone.
+    `bound(ρ)` is at most the function's value at any smaller ρ, which may then be passed over.
     """
     rho = grid(solver)
-    step, values = rho[2] - rho[1], function(rho)
+    step, start = rho[2] - rho[1], 0
+    if bound and len(solver.knots) > 2000:  # Few eigenvalues are less than the largest over (2m)⁴.
+        start = int(np.searchsorted(rho, solver.span[1] - 4 * math.log(2 * len(solver.knots))))
+    values = function(rho[start:])
+    if bound and start and bound(rho[start]) > values.min():
+        rho, deep, avoid_zero = rho[start:], False, True
+    elif start:
+        values = np.append(function(rho[:start]), values)
     if deep and values[1] < values[2]:
         lower = np.arange(rho[1] - step, solver.floor + step, -step)[::-1]
         rho, values = np.insert(rho, 1, lower), np.insert(values, 1, function(lower))

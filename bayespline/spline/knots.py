@@ -42,14 +42,32 @@ def _group(x: Any) -> Any:
     return starts[: m + 1].copy()
 
 
+def _sort(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The order of x, and x in that order."""
+    if len(x) < 200_000 or not 1e-60 < (width := float(x.max()) - float(x.min())) < 1e60:
+        order = np.argsort(x)
+        return order, x[order]
+    # Beyond the cache, it is quicker to sort integers that hold a rounded x above its position.
+    bits = len(x).bit_length()
+    order = ((x - x.min()) * (2.0 ** (62 - bits) / width)).astype(np.int64)
+    order <<= bits
+    order |= np.arange(len(x))
+    order.sort()
+    order &= 2**bits - 1
+    ordered = x[order]
+    mended = np.argsort(ordered, kind="stable")  # linear in time, where few are out of place
+    moved = np.flatnonzero(mended != np.arange(len(x)))
+    order[moved], ordered[moved] = order[mended[moved]], ordered[mended[moved]]
+    return order, ordered
+
+
 def find_knots(x: np.ndarray, used: np.ndarray | None = None) -> Knots:
     """The distinct values among the `used` rows of x, of which there must be two."""
     if used is None or used.all():
-        order = np.argsort(x)
+        order, ordered = _sort(x)
     else:
-        rows = np.flatnonzero(used)
-        order = rows[np.argsort(x[rows])]
-    ordered = x[order]
+        order, ordered = _sort(x[used])
+        order = np.flatnonzero(used)[order]
     starts = _group(ordered)
     m = len(starts) - 1
     if m < 2:

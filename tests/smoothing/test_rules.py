@@ -187,3 +187,19 @@ def test_lam_is_the_ratio_of_the_variances(method):
 def test_impossible_requests_name_what_would_work(options, message):
     with pytest.raises(ValueError, match=message):
         bs.smooth(np.arange(18) % 9, wave(18)[1], **options)
+
+
+@pytest.mark.parametrize("noise", [0.3, 1e-3, 1e-7])
+def test_sure_on_many_rows_is_the_least_of_its_whole_path(noise):
+    x, y = wave(5000, noise=0.3 if noise == 1e-3 else noise)
+    fit = bs.smooth(x, y, method="sure", sigma_w=noise)
+    sure = fit.path(np.append(fit.lam, np.logspace(-35, 5, 200)))["sure"].to_numpy()
+    assert sure[0] <= sure.min() + 1e-9 * abs(sure.min())
+
+
+@pytest.mark.parametrize("power", [1, 30])
+def test_many_crowded_rows_are_sorted_exactly(power, rng):
+    x = np.tile(rng.random(110_000) ** power, 2)
+    fit = bs.smooth(x, np.sqrt(x), lam=0)
+    np.testing.assert_array_equal(fit.knots, np.unique(x))
+    np.testing.assert_array_equal(fit.fitted, np.sqrt(x))
