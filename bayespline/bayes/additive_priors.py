@@ -36,11 +36,12 @@ class Components:
         # For each variance: the keys that choose it, the most specific first; its default; and its edf.
         entries: list[tuple[tuple[str, ...], Prior, Freedom | None]] = []
         for term in self.design.terms:
-            for smooth in term.smooths:
+            counts = np.bincount(term.level_of(self.design.rows_of(fit._model.frame[fit._model.used])))
+            for smooth, count in zip(term.smooths, counts, strict=True):
                 if not smooth.split.eigenvalues[0] > 0:
                     raise ValueError(f"{smooth.name} has too few distinct x to be curved; use a linear term.")
                 freedom = Freedom.of(smooth.split.eigenvalues, smooth.null_dim)
-                default = freedom.default(size, rows / len(term.smooths))
+                default = freedom.default(size, count)
                 shown = Freedom.of(smooth.split.eigenvalues, smooth.split.null.states.shape[2])
                 entries.append(((smooth.name, term.name), default, shown))
         self.pairs: dict[str, tuple[Any, int, int]] = {}
