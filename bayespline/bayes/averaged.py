@@ -36,6 +36,7 @@ class AveragedCurve(CurveLaw):
         self.problem, self.data, self.edf = problem, problem.data, edf
         self._slices: list[Slice] = []
         self._kept: dict[float, GaussianCurve] = {}
+        v = _above_zero(problem, u, v)
         for part in _strata(v - u, weights, _SLICES):
             own, w = v[part], weights[part] / weights.sum()
             spread = math.sqrt(np.average((own - np.average(own, weights=w)) ** 2, weights=w))
@@ -76,16 +77,21 @@ def curves_given(
 ) -> np.ndarray:
     """One curve for each draw of (log σ_s, log σ_w). Draws of nearly the same λ share a solution."""
     result, ones = np.empty((len(u), len(points.knot))), np.ones(len(u))
+    v = _above_zero(problem, u, v)
     for part in _strata(v - u, ones, 3 * _SLICES):
         curve = _unit_curve(problem, _common_rho(u[part], v[part], ones[part]))
         result[part] = curve.draws_given(points, np.exp(v[part]), rng)
     return result
 
 
+def _above_zero(problem: Problem, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """log σ_w, raised to where λ counts as 0. A vague prior can put it far below any number."""
+    return np.maximum(v, u + problem.solver.floor / 2)
+
+
 def _unit_curve(problem: Problem, rho: float) -> GaussianCurve:
     """The curve at σ_w = 1."""
-    between = math.exp(max(problem.solver.floor - rho, 0) / 2)
-    return GaussianCurve(problem.data, problem.solver.solve(rho), 1.0, between)
+    return GaussianCurve(problem.data, problem.solver.solve(rho), 1.0, 1.0)
 
 
 def _strata(values: np.ndarray, weights: np.ndarray, count: int) -> list[np.ndarray]:

@@ -14,7 +14,7 @@ with quietly():
     from pymc.distributions.shape_utils import change_dist_size
 
 _FAR = 300.0
-"""Beyond this |log σ|, where squares would overflow, the log density continues straight."""
+"""Beyond this |log σ|, where squares would overflow, the log density continues as a parabola."""
 
 
 class Distribution:
@@ -59,13 +59,18 @@ class Distribution:
         return change_dist_size(self._given, size)
 
     def log_density(self, log_sigma: np.ndarray) -> np.ndarray:
-        inside = np.append(np.clip(log_sigma, -_FAR, _FAR), [-_FAR, 1 - _FAR, _FAR, _FAR - 1])
-        values = np.nan_to_num(self._logp(np.exp(inside)) + inside, nan=-np.inf, neginf=-np.inf)
-        ends = values[-4:].reshape(2, 2)
-        low, high = np.where(np.isfinite(ends[:, 0]), ends[:, 0] - ends[:, 1], 0)
-        beyond = low * np.maximum(-_FAR - log_sigma, 0) + high * np.maximum(log_sigma - _FAR, 0)
-        return values[:-4].reshape(np.shape(log_sigma)) + beyond
+        far = _FAR - np.array([0, 10, 20])
+        inside = np.append(np.clip(log_sigma, -_FAR, _FAR), [-far, far])
+        values = self._logp(np.exp(inside)) + inside
+        values[~np.isfinite(values)] = -np.inf  # a pole at the end of the support is one point
+        result = values[:-6].reshape(np.shape(log_sigma))
+        for sign, (last, before, first) in zip((-1, 1), values[-6:].reshape(2, 3), strict=True):
+            if np.isfinite([last, before, first]).all():
+                steps, bend = np.maximum(sign * log_sigma - _FAR, 0) / 10, last - 2 * before + first
+                result += steps * (last - before + (bend if bend < -1e-10 else 0) * (steps + 1) / 2)
+        return result
 
+    @np.errstate(all="ignore")  # a vague prior's draws overflow
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray | None:
         try:
             with quietly():

@@ -43,6 +43,7 @@ class Draws:
         """Set a variable from its draws with the chains joined."""
         self.variables[name] = Variable((*SAMPLE, *dims), flat.reshape(*self.shape, *flat.shape[1:]))
 
+    @np.errstate(all="ignore")  # σ_w may have underflowed to 0
     def add_rows(
         self, used: np.ndarray, y: np.ndarray, weights: np.ndarray, rng: np.random.Generator
     ) -> None:

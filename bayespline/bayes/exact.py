@@ -10,6 +10,7 @@ import numpy as np
 from bayespline.bayes.priors import Fixed, Freedom, Prior, Ratio, noise_prior, read_prior
 from bayespline.bayes.quadrature import Envelope, Unbounded
 from bayespline.bayes.surface import Surface
+from bayespline.inputs.arguments import warn
 from bayespline.smoothing.criteria import Problem
 from bayespline.spline.solver import log_of
 
@@ -38,6 +39,26 @@ class Variances:
         span = self.surface.edges[0], self.surface.edges[-1]
         freedom = Freedom(self.surface.edf, problem.solver.null_dim, problem.data.m, span)
         self.sigma_s = read_prior("sigma_s", sigma_s, freedom.default(self._size, problem.data.n), freedom)
+        self.valley = None if isinstance(self.sigma_w, Fixed) else self._find_valley()
+
+    def _find_valley(self) -> float | None:
+        """The ρ at the foot of the spike that the likelihood has at σ_w = 0 if all ties agree exactly."""
+        data, surface = self.problem.data, self.surface
+        if data.n == data.m or data.scatter:
+            return None
+        rho = np.arange(surface.edges[0], surface.edges[-1], 0.25)
+        D, log_Q = surface.at(rho)
+        falling = np.diff(D + surface.dof * log_Q) < -1e-3
+        cause = "Rows with the same x all have exactly the same y, which on its own points to σ_w = 0"
+        if not falling.any():
+            raise ValueError(f"{cause}, and there is no posterior; remove the duplicates, or give sigma_w.")
+        warn(f"{cause}. The posterior passes over that solution; if the rows are duplicates, remove them.")
+        return float(rho[falling.argmax()])
+
+    def without_spike(self, u: Any, v: Any, xp: Any = np) -> Any:
+        """The term of the log density that levels the likelihood beyond `valley`."""
+        data = self.problem.data
+        return 0.0 if self.valley is None else (data.n - data.m) * xp.minimum(v - u - self.valley / 2, 0)
 
     def envelope(self, null: bool = False) -> Envelope:
         """The posterior of (log σ_s, log σ_w); with `null`, under σ_s = 0."""
@@ -45,7 +66,7 @@ class Variances:
 
         def log_density(u: np.ndarray, v: np.ndarray) -> np.ndarray:
             priors = prior.log_density(u - v if isinstance(prior, Ratio) else u) + self.sigma_w.log_density(v)
-            return self.surface.loglik(u, v) + priors
+            return self.surface.loglik(u, v) + priors + self.without_spike(u, v)
 
         # The best variances at each λ show where the likelihood bends.
         rho = self.surface.edges[[0, -1]]
@@ -56,11 +77,8 @@ class Variances:
             return Envelope(log_density, [_nodes(prior, best - rho / 2), _nodes(self.sigma_w, best)])
         except Unbounded as error:
             name, limit = ("sigma_s", "sigma_w")[error.axis], "0" if error.low else "infinity"
-            data, cause = self.problem.data, ""
-            if error.axis and data.n > data.m and not data.scatter:
-                cause = ", since rows with the same x have exactly the same y (are they duplicates?)"
             raise ValueError(
-                f"The posterior does not integrate: its mass runs off to {name} = {limit}{cause}. "
+                f"The posterior does not integrate: its mass runs off to {name} = {limit}. "
                 f"Give {name} a number, or a proper prior that falls faster there."
             ) from None
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
 from typing import Any
 
@@ -15,12 +16,19 @@ with quietly():
     import arviz as az
     import pymc as pm
 
+_STEP_OPTIONS = ("target_accept", "max_treedepth", "early_max_treedepth", "step_scale", "nuts")
+
 
 def sample(model: Any, start: dict[str, Any], seed: int, options: dict[str, Any]) -> Draws:
     """Run NUTS. `start` has first values for some variables; the user's `options` override ours."""
     if not model.free_RVs:
         raise ValueError(
             "Every variance is fixed, so the collapsed form has nothing to sample; use another method."
+        )
+    known = {*inspect.signature(pm.sample).parameters, *_STEP_OPTIONS}
+    if unknown := [name for name in options if name not in known]:
+        raise ValueError(
+            f"{unknown[0]} is an argument neither of posterior nor of pm.sample; check its spelling."
         )
     free = {variable.name for variable in model.free_RVs}
     ours: dict[str, Any] = {"random_seed": seed, "compute_convergence_checks": False}

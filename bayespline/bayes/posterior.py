@@ -7,7 +7,7 @@ from typing import Any
 from bayespline.additive.fit import GammFit
 from bayespline.bayes.result import Posterior
 from bayespline.bayes.single import read_variances, single_posterior
-from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, instance, warn, whole
+from bayespline.inputs.arguments import Seed, choice, fits_in_memory, flag, generator, instance, warn, whole
 from bayespline.smoothing.fit import SplineFit
 
 FORMS = ("hierarchical", "collapsed")
@@ -74,7 +74,7 @@ def posterior(
             'leave that out, or choose method="collapsed".'
         )
     rng, total = generator(seed), whole("draws", draws) * whole("chains", chains)
-    rows = fit.n_obs * bool(pointwise)
+    rows = fit.n_obs * flag("pointwise", pointwise)
     fits_in_memory(
         f"Keeping {total:,} draws" + (f" at each of {rows:,} rows" if rows else ""),
         total * (10 + 4 * rows),

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bayespline.inputs.arguments import fraction, non_negative, positive
+from bayespline.inputs.arguments import fraction, noise_level, non_negative, positive
 from bayespline.report import show
 
 
@@ -169,7 +169,9 @@ def read_prior(
             )
         return freedom.ratio(given, name)
     if isinstance(given, numbers.Real):
-        value = positive(name, given) if name == "sigma_w" or given else non_negative(name, given)
+        value = noise_level(given) if name == "sigma_w" else non_negative(name, given)
+        if value > 1e150:
+            raise ValueError(f"{name}={value:g} is out of range; give a number from 0 to 1e150.")
         return Fixed(value)
     if getattr(given, "owner", None) is None:
         raise ValueError(

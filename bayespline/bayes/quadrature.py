@@ -14,6 +14,7 @@ import numpy as np
 LogDensity = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _SLACK = 3e-3  # the share of the mass by which the envelope may exceed the density on one strip
+_MOST_CELLS = 2_000_000
 _FLOOR = -1e200
 _GAUSS = np.array([1 - 3**-0.5, 1 + 3**-0.5]) / 2
 
@@ -39,6 +40,8 @@ class Envelope:
             values = self._evaluate(self.axes[0][:, None], self.axes[1][None])
             if not self._refine(values):
                 break
+            if len(self.axes[0]) * len(self.axes[1]) > _MOST_CELLS:  # only an endless ridge needs so many
+                raise Unbounded(0, -self.axes[0][0] > self.axes[0][-1])
         for k, (axis, end) in enumerate(zip(self.axes, ends, strict=True)):
             for side in (0, -1):
                 if (

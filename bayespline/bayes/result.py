@@ -104,7 +104,7 @@ class Posterior(Summarised):
             f"prior of {name}": text for name, text in self._priors.items()
         }
         if not math.isnan(self.log_bayes_factor):
-            facts["log Bayes factor"] = f"{self.log_bayes_factor:.2f} against sigma_s = 0"
+            facts["log Bayes factor"] = f"{round(self.log_bayes_factor, 2):.9g} against sigma_s = 0"
         if isinstance(self._fit, GammFit):
             subject = self._fit.formula
         else:

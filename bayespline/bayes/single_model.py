@@ -22,6 +22,8 @@ def single_model(variances: Variances, form: str, pointwise: bool = False) -> An
         sigma_w = variances.sigma_w.variable("sigma_w")
         sigma_s = variances.sigma_s.variable("sigma_s", sigma_w)
         pm.Deterministic("lam", (sigma_w / sigma_s) ** 2)
+        if variances.valley is not None:
+            pm.Potential("without_spike", variances.without_spike(pt.log(sigma_s), pt.log(sigma_w), pt))
         if form == "collapsed":
             pm.Potential("loglik", variances.surface.loglik(pt.log(sigma_s), pt.log(sigma_w), pt))
         else:

@@ -49,6 +49,21 @@ def positive(name: str, value: Any) -> float:
     return result
 
 
+def noise_level(value: Any) -> float:
+    """Return a σ_w whose square, and its ratio to that of any y, are ordinary numbers."""
+    result = positive("sigma_w", value)
+    if not 1e-50 <= result <= 1e50:
+        raise ValueError(f"sigma_w={result:g} is out of range; rescale y so that it is from 1e-50 to 1e50.")
+    return result
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return True or False, and refuse what merely has a truth value, such as "no"."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name}={value!r} will not do; give True or False.")
+    return bool(value)
+
+
 def fraction(name: str, value: Any) -> float:
     """Return a number strictly between 0 and 1."""
     result = number(name, value)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from bayespline.inputs.arguments import choice, non_negative, number, positive
+from bayespline.inputs.arguments import choice, noise_level, non_negative, number
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.fit import SplineFit, fit_at
 from bayespline.smoothing.observations import Observations
@@ -63,7 +63,7 @@ def smooth(
     if len(given) > 1:
         raise ValueError(f"{' and '.join(given)} conflict, since each sets the smoothness; give only one.")
     lam = None if lam is None else non_negative("lam", lam)
-    sigma_w = None if sigma_w is None else positive("sigma_w", sigma_w)
+    sigma_w = None if sigma_w is None else noise_level(sigma_w)
 
     problem = pose(Observations.read(x, y, weights, data), penalty, sigma_w)
     if lam is not None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayespline.bayes.result import Posterior
-from bayespline.inputs.arguments import instance, positive, warn
+from bayespline.inputs.arguments import instance, noise_level, warn
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.estimate import estimate
 from bayespline.smoothing.fit import SplineFit
@@ -51,7 +51,7 @@ def compare_methods(
     instance("fit", fit, SplineFit)
     problem = fit._problem
     if sigma_w is not None:
-        problem = replace(problem, sigma_w=positive("sigma_w", sigma_w))
+        problem = replace(problem, sigma_w=noise_level(sigma_w))
     medians = {} if posterior is None else {"posterior": _medians(posterior, problem)}
 
     reml, rows = choose(problem, "reml"), {}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayespline.additive.fit import GammFit
-from bayespline.inputs.arguments import instance, positive, warn
+from bayespline.inputs.arguments import instance, noise_level, warn
 from bayespline.smoothing.fit import SplineFit
 
 _LEAST_SLACK = 1e-9
@@ -57,7 +57,7 @@ def compare(fits: Mapping[Any, SplineFit | GammFit], *, sigma_w: float | None = 
         raise ValueError('fits must map names to fits; give a dict such as {"line": a, "curve": b}.')
     for name, fit in fits.items():
         instance(f"fits[{name!r}]", fit, SplineFit, GammFit)
-    sigma_w = None if sigma_w is None else positive("sigma_w", sigma_w)
+    sigma_w = None if sigma_w is None else noise_level(sigma_w)
     names = list(fits)
     rows = [_rows_of(fit) for fit in fits.values()]
     for name, other in zip(names[1:], rows[1:], strict=True):

@@ -61,7 +61,10 @@ class Setting:
         """The data of the replicate with this number."""
         rng = np.random.default_rng(np.random.SeedSequence(self._stream, spawn_key=(replicate,)))
         x = np.arange(self.n) / (self.n - 1) if self.x == "even" else np.sort(rng.random(self.n))
-        truth = column(self.signal(x.copy()), "The signal").values
+        given = np.asarray(self.signal(x.copy()))
+        if given.dtype.kind == "f" and np.isinf(given).any():
+            raise ValueError("The signal is infinite at some x; make it finite on all of [0, 1].")
+        truth = column(given, "The signal").values
         if len(truth) == 1:
             truth = np.repeat(truth, self.n)
         if len(truth) != self.n:

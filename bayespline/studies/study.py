@@ -10,7 +10,16 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, positive, warn, whole
+from bayespline.inputs.arguments import (
+    Seed,
+    choice,
+    fits_in_memory,
+    flag,
+    generator,
+    noise_level,
+    warn,
+    whole,
+)
 from bayespline.smoothing.rules import METHODS
 from bayespline.spline.dense import make_solver
 from bayespline.spline.penalty import CURVATURE, AnyPenalty, Penalty, checked_penalty
@@ -77,15 +86,14 @@ def study(
     """
     _check_signals(signals)
     sizes = _distinct("n", n, lambda value: whole("n", value, 4))
-    levels = _distinct("sigma_w", sigma_w, _noise_level)
+    levels = _distinct("sigma_w", sigma_w, noise_level)
     rules = _distinct("methods", methods, lambda value: choice("method", value, (*METHODS, "posterior")))
     x, replicates = choice("x", x, ("even", "uniform")), whole("replicates", replicates)
     if n_jobs is not None and (
         isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or not n_jobs
     ):
         raise ValueError(f"n_jobs={n_jobs!r} will not do; give a number of workers, or -1 for every core.")
-    if not isinstance(progress, bool | np.bool_):
-        raise ValueError(f"progress={progress!r} will not do; give True or False.")
+    progress = flag("progress", progress)
     rows = len(signals) * len(sizes) * len(levels) * replicates * len(rules)
     fits_in_memory(f"A table of {rows:,} rows", 11 * rows, "ask for fewer replicates or settings")
     fits_in_memory(f"A replicate of {max(sizes):,} rows", 20 * max(sizes), "give a smaller n")
@@ -100,7 +108,7 @@ def study(
         Setting(str(name), signal, size, level, x, penalty, rules, entropy)
         for (name, signal), size, level in itertools.product(signals.items(), sizes, levels)
     ]
-    table = _table(settings, run(settings, replicates, n_jobs, bool(progress)))
+    table = _table(settings, run(settings, replicates, n_jobs, progress))
     errors = table["error"].dropna()
     if len(errors):
         warn(f"{len(errors):,} of {len(table):,} rows failed; see the error column. First: {errors.iloc[0]}")
@@ -115,13 +123,6 @@ def _check_signals(signals: Any) -> None:
             raise ValueError(f"signals has the name {name!r}, which is not text; give strings as names.")
         if not callable(signal):
             raise ValueError(f"signals[{name!r}] is a {type(signal).__name__}; give a function of x.")
-
-
-def _noise_level(value: Any) -> float:
-    level = positive("sigma_w", value)
-    if not 1e-50 <= level <= 1e50:
-        raise ValueError(f"sigma_w={level:g} is out of range; rescale it to between 1e-50 and 1e50.")
-    return level
 
 
 def _distinct(name: str, given: Any, check: Callable[[Any], T]) -> tuple[T, ...]:

@@ -68,7 +68,7 @@ class BruteForce:
 
 @pytest.mark.parametrize(
     ("amplitude", "penalty"),
-    [(1, bs.Penalty(a2=1)), (0.1, bs.Penalty(a2=1)), (1, bs.Penalty(a1=1)), (1, bs.Penalty(30, 2, 1))],
+    [(1, bs.Penalty(a2=1)), (0.1, bs.Penalty(a2=1)), (1, bs.Penalty(a1=1)), (1, bs.Penalty(3, 1, 0.2))],
 )
 def test_it_agrees_with_a_dense_integral(amplitude, penalty, rng):
     x, y = noisy(30, amplitude)

@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from samples import wave
 
 import bayespline as bs
 
@@ -69,13 +70,16 @@ def named():
         (lambda: {"sigma_s": named()}, "variable 'theirs'"),
         (lambda: {"sigma_s": pm.HalfNormal.dist(named())}, "depends on a variable"),
         (lambda: {"sigma_s": "wide"}, "not a prior"),
-        (lambda: {"sigma_s": -1}, "out of range"),
+        (lambda: {"sigma_s": -1}, "negative"),
         (lambda: {"sigma_w": 0}, "out of range"),
         (lambda: {"sigma_w": bs.EdfPrior(5)}, "cannot take an EdfPrior"),
         (lambda: {"sigma_s": bs.EdfPrior(94)}, "between 2 and 94"),
         (lambda: {"method": "gibbs"}, "unknown"),
         (lambda: {"tune": 10}, "no use for tune"),
         (lambda: {"method": "collapsed", "random_seed": 1}, "use seed"),
+        (lambda: {"method": "collapsed", "sigmas": 1}, "sigmas is an argument neither"),
+        (lambda: {"pointwise": "no"}, "True or False"),
+        (lambda: {"sigma_w": 1e300}, "out of range"),
         (lambda: {"draws": 0}, "at least 1"),
         (lambda: {"draws": 10**6, "pointwise": True}, "leave out pointwise"),
         (lambda: {"method": "collapsed", "sigma_s": 1, "sigma_w": 1}, "nothing to sample"),
@@ -93,6 +97,12 @@ def test_a_wrong_argument_is_named(mcycle_fit, arguments, message):
         ([0, 1, 2, 3], [1, 2, 3, 4], {}, "give sigma_w"),
         ([0, 1, 2, 3] * 3, [1, 3, 2, 5] * 3, {}, "duplicates"),
         ([0, 1, 2], [1, 3, 2], {"sigma_s": pm.HalfFlat.dist()}, "sigma_s = infinity"),
+        (
+            [0, 1, 2, 3],
+            [1, 3, 2, 5],
+            dict.fromkeys(["sigma_s", "sigma_w"], pm.HalfFlat.dist()),
+            "not integrate",
+        ),
         (np.arange(2001), np.cos(np.arange(2001)), {"method": "hierarchical"}, '"exact" or "collapsed"'),
     ],
 )
@@ -103,3 +113,37 @@ def test_data_without_a_posterior_are_refused(x, y, arguments, message):
 
 def test_an_exact_line_with_known_noise_favours_the_line():
     assert bs.posterior(bs.smooth(range(9), range(9), sigma_w=0.1)).log_bayes_factor < 0
+
+
+def test_a_few_duplicated_rows_are_reported_and_change_little():
+    x, y = wave(500)
+    with pytest.warns(UserWarning, match="duplicates"):
+        post = bs.posterior(bs.smooth(np.r_[x, x[:3]], np.r_[y, y[:3]]))
+    y[:3] += 1e-3  # ties that differ at all leave no spike
+    expected = bs.posterior(bs.smooth(np.r_[x, x[:3]], np.r_[y, y[:3] - 1e-3]))
+    np.testing.assert_allclose(post.predict([0.5]), expected.predict([0.5]), rtol=1e-3)
+
+
+def test_a_pole_at_the_end_of_a_priors_support_does_not_capture_the_posterior():
+    fit = bs.smooth(*wave(200))
+    draws = bs.posterior(fit, sigma_w=pm.Beta.dist(1, 0.1), seed=1).to_frame()
+    assert draws.sigma_w.median() == pytest.approx(fit.sigma_w, rel=0.02)
+
+
+def test_a_prior_with_its_mass_below_any_number_interpolates():
+    x = np.arange(12.0)
+    fit = bs.smooth(x, np.sin(x / 2))
+    post = bs.posterior(fit, sigma_w=pm.Gamma.dist(0.001, 0.001), pointwise=True, draws=50, seed=1)
+    np.testing.assert_allclose(post.predict()["mean"], np.sin(x / 2), atol=1e-4)
+    assert 0 < post.predict([5.5])["sd"][0] < 0.1
+
+
+def test_a_very_wide_prior_has_half_its_mass_at_the_null(rng):
+    fit = bs.smooth(rng.random(60), rng.normal(size=60))
+    post = bs.posterior(fit, sigma_s=pm.LogNormal.dist(0, 1000))
+    assert post.log_bayes_factor == pytest.approx(np.log(0.5), abs=0.005)
+
+
+def test_a_vague_prior_on_the_scale_gives_no_numpy_warning(mcycle_fit):
+    draws = bs.posterior(mcycle_fit, sigma_s=pm.InverseGamma.dist(0.001, 0.001), seed=1).to_frame()
+    assert draws.sigma_s.median() == pytest.approx(mcycle_fit.sigma_s, rel=0.05)

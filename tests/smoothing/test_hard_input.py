@@ -143,3 +143,15 @@ def test_units_that_would_overflow_are_refused():
     for arguments in ((x * 1e200, y), (x, y * 1e-200)):
         with pytest.raises(ValueError, match="rescale"):
             bs.smooth(*arguments)
+
+
+@pytest.mark.parametrize("sigma_w", [1e-200, 1e200])
+def test_a_noise_level_whose_square_would_overflow_is_refused(mcycle_fit, sigma_w):
+    for call in (
+        lambda: bs.smooth(*wave(), sigma_w=sigma_w),
+        lambda: bs.noise_band(mcycle_fit, sigma_w=sigma_w, eps=0.1),
+        lambda: bs.compare_methods(mcycle_fit, sigma_w=sigma_w),
+        lambda: bs.compare({"fit": mcycle_fit}, sigma_w=sigma_w),
+    ):
+        with pytest.raises(ValueError, match="out of range"):
+            call()
