@@ -100,7 +100,7 @@ class Group:
         keys, (known, q) = self._keys_of(rows), self.shape
         codes = self._keys.get_indexer(keys)
         new = codes < 0
-        fresh, labels = keys[new].factorize()
+        fresh, labels = keys[new].factorize() if new.any() else (codes[:0], keys[:0])
         if len(labels) and set(map(_spelling, labels)) & set(map(_spelling, self._keys)):
             raise ValueError(
                 f"The labels of {self.name} are of another type than in the fit, such as "

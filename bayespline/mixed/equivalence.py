@@ -90,17 +90,20 @@ def _mixed_lm(
         warn("There are too few rows or knots for statsmodels to estimate two variances; its row is NaN.")
         return math.nan, math.nan, math.nan, np.full(len(y), np.nan)
     random, norms = random[:, seen], norms[seen]
+    if not F.shape[1]:  # MixedLM needs a fixed effect. Under REML, a row with one to itself changes nothing.
+        response, random = np.append(response, 0), np.pad(random, ((0, 1), (0, 0)))
+        fixed, restricted = np.eye(len(response), 1, -len(y)), True
 
     def model(unit: float) -> MixedLM:
         names = [[[str(j) for j in range(len(norms))]]]
         components = VCSpec(["spline"], names, [[random / unit]])
-        result = MixedLM(response, fixed, groups=np.zeros(len(y)), exog_vc=components)
+        result = MixedLM(response, fixed, groups=np.zeros(len(response)), exog_vc=components)
         result.reml, result.cov_pen, result.fe_pen, result._cov_sing = restricted, None, None, 0
         return result
 
     def start(variance: float) -> MixedLMParams:
         return MixedLMParams.from_components(
-            np.zeros(F.shape[1]), np.zeros((0, 0)), vcomp=np.array([variance])
+            np.zeros(fixed.shape[1]), np.zeros((0, 0)), vcomp=np.array([variance])
         )
 
     with warnings.catch_warnings():
@@ -129,4 +132,5 @@ def _mixed_lm(
     ratio = variance / result.scale / unit**2
     curve += random @ (ratio / (1 + ratio * norms**2) * ((response - curve) @ random))
     sigma_s, sigma_w = size * math.sqrt(variance) / unit, size * math.sqrt(result.scale * w.mean())
-    return (sigma_w / sigma_s) ** 2 if sigma_s else math.inf, sigma_s, sigma_w, (trend + size * curve) / root
+    lam = (sigma_w / sigma_s) ** 2 if sigma_s else math.inf
+    return lam, sigma_s, sigma_w, (trend + size * curve[: len(y)]) / root

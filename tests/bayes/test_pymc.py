@@ -79,7 +79,7 @@ def test_nuts_agrees_with_quadrature(method, amplitude):
 
 
 def test_a_poor_run_is_described_in_plain_words(mcycle_fit):
-    options = QUICK | {"tune": 15, "draws": 40, "target_accept": 0.05}
+    options = QUICK | {"tune": 0, "draws": 40, "step_scale": 1000}
     with pytest.warns(UserWarning, match="diverged|disagree|effective") as caught:
         post = bs.posterior(mcycle_fit, method="collapsed", seed=1, **options)
     for text in (" ".join(str(warning.message) for warning in caught), " ".join(str(post).split())):
