@@ -55,7 +55,7 @@ def diagnose(draws: Draws) -> tuple[pd.DataFrame, list[str]]:
         varies = length >= 4 and np.isfinite(by_chain).all() and np.ptp(by_chain) > 0
         rows[name] = (
             float(az.ess(by_chain)) if varies else np.nan,
-            float(az.rhat(by_chain)) if varies and chains > 1 else np.nan,
+            float(np.fmin(az.rhat(by_chain), np.inf)) if varies and chains > 1 else np.nan,
         )
     table, troubles = pd.DataFrame.from_dict(rows, orient="index", columns=["ess", "r_hat"]), []
     stats = draws.groups.get("sample_stats", {})
