@@ -23,7 +23,8 @@ from bayespline.smoothing.search import minimise
 from bayespline.smoothing.smooth import pose
 from bayespline.spline.knots import find_knots
 from bayespline.spline.penalty import AnyPenalty, Penalty
-from bayespline.studies.stacked import NO_LOSS, STACKED_METHODS, Stack, even_basis, in_band
+from bayespline.studies.fast_path import FAST_METHODS, NO_LOSS, Scorer, in_band
+from bayespline.studies.stacks import make_stacks
 
 SCORES = ("lam", "edf", "loss", "inefficiency", "coverage")
 Scores = tuple[float, float, float, float, float]
@@ -115,16 +116,17 @@ def run_batch(index: int, setting: Setting, replicates: range) -> Batch:
 
 def _score_together(setting: Setting, samples: dict[int, Sample], scores: np.ndarray) -> None:
     """Fill in the rows that the fast path can."""
-    if setting.x != "even" or not isinstance(setting.penalty, Penalty):
-        return
-    methods = [(j, method) for j, method in enumerate(setting.methods) if method in STACKED_METHODS]
+    methods = [(j, method) for j, method in enumerate(setting.methods) if method in FAST_METHODS]
     # A signal that dwarfs its noise would cost the scores their digits.
     rows = [i for i, sample in samples.items() if np.abs(sample.truth).max() < 1e5 * setting.sigma_w]
-    if methods and rows and (basis := even_basis(setting.n, setting.penalty)):
-        truth, y = np.array([samples[i].truth for i in rows]), np.array([samples[i].y for i in rows])
-        stack = Stack(basis, truth, y, setting.sigma_w)
+    if not (methods and rows and isinstance(setting.penalty, Penalty)):
+        return
+    x, truth, y = (np.array([samples[i][k] for i in rows]) for k in range(3))
+    scaled = truth / setting.sigma_w, y / setting.sigma_w
+    for held, stack in make_stacks(x, *scaled, setting.penalty, setting.x == "even"):
+        scorer = Scorer(stack, setting.sigma_w)
         for j, method in methods:
-            scores[rows, j] = stack.rule(method)
+            scores[np.take(rows, held), j] = scorer.score(method)
 
 
 def describe(error: BaseException) -> str:

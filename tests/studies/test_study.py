@@ -78,17 +78,19 @@ def test_the_posteriors_row_scores_its_mean_and_band(samples):
 
 
 @pytest.mark.parametrize("penalty", PENALTIES, ids=repr)
-def test_the_fast_path_changes_nothing(penalty, monkeypatch):
+@pytest.mark.parametrize("design", ["even", "uniform"])
+def test_the_fast_path_changes_nothing(design, penalty, monkeypatch):
     signals = SIGNALS | {"zero": lambda x: 0, "rough": lambda x: np.sin(6 / (x + 0.05))}
     options = {"n": [4, 12, 100], "sigma_w": [0.002, 0.3], "methods": METHODS[:4], "penalty": penalty}
-    fast = study(signals, **options)
-    monkeypatch.setattr(replicates, "even_basis", lambda n, penalty: None)
-    pd.testing.assert_frame_equal(fast, study(signals, **options), rtol=1e-5, atol=0)
+    fast = study(signals, x=design, **options)
+    monkeypatch.setattr(replicates, "FAST_METHODS", ())
+    pd.testing.assert_frame_equal(fast, study(signals, x=design, **options), rtol=1e-5, atol=0)
 
 
-def test_ordinary_replicates_on_even_x_need_no_sweep(monkeypatch):
+@pytest.mark.parametrize(("design", "n"), [("even", 200), ("even", 500), ("uniform", 200)])
+def test_ordinary_replicates_take_the_fast_path(design, n, monkeypatch):
     monkeypatch.setattr(replicates, "pose", None)
-    assert study(n=200, replicates=30)["error"].isna().all()
+    assert study(x=design, n=n, replicates=30)["error"].isna().all()
 
 
 def test_the_noise_is_independent_and_of_the_stated_size(samples):
@@ -98,9 +100,10 @@ def test_the_noise_is_independent_and_of_the_stated_size(samples):
     assert np.abs(np.corrcoef(noise) - np.eye(20)).max() < 4.5 / np.sqrt(400)
 
 
-def test_a_row_does_not_depend_on_what_else_is_in_the_study():
-    part = study({"line": SIGNALS["line"]}, methods=["gcv"], replicates=3)
-    whole = study(n=[20, 40], sigma_w=[1, 0.3], replicates=50)
+@pytest.mark.parametrize("design", ["even", "uniform"])
+def test_a_row_does_not_depend_on_what_else_is_in_the_study(design):
+    part = study({"line": SIGNALS["line"]}, methods=["gcv"], replicates=3, x=design)
+    whole = study(n=[20, 40], sigma_w=[1, 0.3], replicates=50, x=design)
     rows = whole.query(
         "signal == 'line' and n == 40 and sigma_w == 0.3 and method == 'gcv' and replicate < 3"
     )

@@ -42,9 +42,9 @@ start, observe, advance, close, leave_out = map(
 def forward(a: Any, h: Any, w: Any, y: Any, lams: Any, checkpoints: Any) -> Any:
     """For each λ: the determinant, as a mantissa and an exponent of 2, and Q.
 
-    If `checkpoints` has room, the last pass leaves there its state at the start of each block.
+    If `checkpoints` has room, each pass leaves there its state at the start of each block.
     """
-    totals = np.empty((len(lams), 3, WIDTH))
+    totals, blocks = np.empty((len(lams), 3, WIDTH)), len(checkpoints) // len(lams)
     for batch in range(len(lams)):
         lam = load(lams, batch)
         s = 1.0 / lam
@@ -53,7 +53,7 @@ def forward(a: Any, h: Any, w: Any, y: Any, lams: Any, checkpoints: Any) -> Any:
         mantissa, exponent, Q = zero + 1.0, zero, zero
         for i in range(len(w)):
             if i % BLOCK == 0 and len(checkpoints):
-                keep(checkpoints, i // BLOCK, state)
+                keep(checkpoints, batch * blocks + i // BLOCK, state)
             state, misfit = observe(a, state, w[i], y[i])
             Q += misfit
             if i < len(h):
@@ -93,44 +93,45 @@ def backward(
     truth: Any,
     out: Any,
 ) -> Any:
-    """Meet the forward states with those of the mirrored pass, for one row of `lams`.
+    """Meet the forward states with those of the mirrored pass.
 
     Their merger says what all other knots predict at each knot, from which every statistic
     follows without cancellation. Returns edf, m − edf, RSS, λ × roughness, the cross-validated
     sum of squares over `rows`, and the loss against `truth`. `out` receives each knot's residual
-    and variance for the first λ. `rows`, `truth` and `out` may be empty.
+    and variance for the first λ of the last pass. `rows`, `truth` and `out` may be empty.
     """
-    lam = load(lams, 0)
-    s = 1.0 / lam
-    zero = 0.0 * lam
-    right = start(a, zero)
-    lefts = np.empty((BLOCK, len(right), WIDTH))
-    edf = slack = rss = penalty = crossed = loss = zero
-    for block in range(len(checkpoints) - 1, -1, -1):
-        low, high = block * BLOCK, min(len(w), (block + 1) * BLOCK)
-        left = recall(checkpoints, block, right)
-        keep(lefts, 0, left)
-        for i in range(low, high - 1):
-            left = advance(a, observe(a, left, w[i], y[i])[0], h[i], lam, s)[0]
-            keep(lefts, i + 1 - low, left)
-        for i in range(high - 1, low - 1, -1):
-            n, n_mean, c = leave_out(a, recall(lefts, i - low, right), right)
-            inverse = 1.0 / (n + w[i] * c)
-            residual = (n * y[i] - n_mean) * inverse
-            variance = c * inverse
-            edf += w[i] * variance
-            slack += n * inverse
-            rss += w[i] * residual * residual
-            penalty += w[i] * residual * (y[i] - residual)
-            if len(rows[0]):
-                crossed += _cross_validate(rows, i, w[i], n, c, residual)
-            if len(truth):
-                miss = (y[i] - truth[i]) - residual
-                loss += w[i] * miss * miss
-            if len(out):
-                out[i, 0], out[i, 1] = first(residual), first(variance)
-            if i:
-                right = advance(mirrored, observe(a, right, w[i], y[i])[0], h[i - 1], lam, s)[0]
-    totals = np.empty((6, WIDTH))
-    keep(totals, 0, (edf, slack, rss, penalty, crossed, loss))
+    totals, blocks = np.empty((len(lams), 6, WIDTH)), len(checkpoints) // len(lams)
+    lefts = np.empty((BLOCK, checkpoints.shape[1], WIDTH))
+    for batch in range(len(lams)):
+        lam = load(lams, batch)
+        s = 1.0 / lam
+        zero = 0.0 * lam
+        right = start(a, zero)
+        edf = slack = rss = penalty = crossed = loss = zero
+        for block in range(blocks - 1, -1, -1):
+            low, high = block * BLOCK, min(len(w), (block + 1) * BLOCK)
+            left = recall(checkpoints, batch * blocks + block, right)
+            keep(lefts, 0, left)
+            for i in range(low, high - 1):
+                left = advance(a, observe(a, left, w[i], y[i])[0], h[i], lam, s)[0]
+                keep(lefts, i + 1 - low, left)
+            for i in range(high - 1, low - 1, -1):
+                n, n_mean, c = leave_out(a, recall(lefts, i - low, right), right)
+                inverse = 1.0 / (n + w[i] * c)
+                residual = (n * y[i] - n_mean) * inverse
+                variance = c * inverse
+                edf += w[i] * variance
+                slack += n * inverse
+                rss += w[i] * residual * residual
+                penalty += w[i] * residual * (y[i] - residual)
+                if len(rows[0]):
+                    crossed += _cross_validate(rows, i, w[i], n, c, residual)
+                if len(truth):
+                    miss = (y[i] - truth[i]) - residual
+                    loss += w[i] * miss * miss
+                if len(out):
+                    out[i, 0], out[i, 1] = first(residual), first(variance)
+                if i:
+                    right = advance(mirrored, observe(a, right, w[i], y[i])[0], h[i - 1], lam, s)[0]
+        keep(totals, batch, (edf, slack, rss, penalty, crossed, loss))
     return totals

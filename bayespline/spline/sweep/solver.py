@@ -18,6 +18,9 @@ from bayespline.spline.sweep.units import Units
 # Logs of the rescaled λ between which the kernels neither overflow nor underflow.
 _LOWEST, _INFINITE = -295.0, 320.0
 
+# Batches of λ share a call to the kernels, up to this many checkpoints.
+_CHECKPOINTS = 256
+
 _NO_ROWS = (np.empty(0, np.int64), np.empty(0), np.empty(0))
 _NO_VALUES, _NO_OUTPUT, _NO_CHECKPOINTS = np.empty(0), np.empty((0, 2)), np.empty((0, 0, WIDTH))
 
@@ -113,14 +116,18 @@ class Sweep:
             _NO_VALUES if truth is None else self.y + (truth - self.means) / self.y_scale,
             out,
         )
-        checkpoints = np.empty((-(-len(self.w) // passes.BLOCK), 8 if self._a is None else 9, WIDTH))
-        totals, sums = np.empty((len(lams), 3, WIDTH)), np.empty((6, len(lams), WIDTH))
-        for i in range(len(lams)):
-            batch = lams[i : i + 1]
-            totals[i] = passes.forward(self._a, *data, batch, checkpoints)[0]
-            sums[:, i] = passes.backward(self._a, self._mirrored, *data, batch, checkpoints, *extras)
-        sums[2:] *= self._squares
-        edf, slack, rss, penalty, crossed, loss = sums.reshape(6, -1)[:, :n]
+        blocks = -(-len(self.w) // passes.BLOCK)
+        together = max(_CHECKPOINTS // blocks, 1)
+        totals, sums = np.empty((len(lams), 3, WIDTH)), np.empty((len(lams), 6, WIDTH))
+        for i in range(0, len(lams), together):
+            some = slice(i, i + together)
+            batches = lams[some]
+            checkpoints = np.empty((len(batches) * blocks, 8 if self._a is None else 9, WIDTH))
+            totals[some] = passes.forward(self._a, *data, batches, checkpoints)
+            sums[some] = passes.backward(self._a, self._mirrored, *data, batches, checkpoints, *extras)
+        fields = sums.transpose(1, 0, 2).reshape(6, -1)[:, :n]
+        fields[2:] *= self._squares
+        edf, slack, rss, penalty, crossed, loss = fields
         roughness = np.maximum(penalty, 0) * np.exp(-np.maximum(rho, self.floor))
         return Profile(*self._determinant_and_misfit(totals, n), edf, slack, rss, roughness, crossed, loss)
 

@@ -1,0 +1,151 @@
+"""Stacks of replicates, whose fits a study's fast path asks for together.
+
+A stack has one replicate to a row, in units of the true σ_w. No row's result depends on the others,
+to the last bit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bayespline.smoothing.search import grid
+from bayespline.spline.penalty import Penalty
+from bayespline.spline.split import split_at_knots
+from bayespline.spline.sweep.solver import Sweep
+
+MAX_DIAGONAL_ROWS = 400
+"""Beyond this, diagonalising would cost more than it saves in a study of the usual size."""
+
+MAX_STACKED_ROWS = 2000
+"""Beyond this, the time is in the sweep itself, and not in the calls that a stack saves."""
+
+Statistics = Callable[[str], np.ndarray]
+"""From the name of a field of `Profile` to its values, by replicate and λ. `loss` may lack a constant."""
+
+
+class Stack(Protocol):
+    """Replicates with the same number of distinct x, and grids of the same length."""
+
+    n: int
+    null_dim: int
+    grids: np.ndarray  # by replicate: the search's values of ρ, without the floor
+
+    def on_grids(self) -> Statistics: ...
+
+    def at(self, rows: np.ndarray, rho: np.ndarray) -> Statistics:
+        """For these replicates, each with its own row of ρ."""
+
+    def fits(self, rho: np.ndarray) -> tuple[Statistics, np.ndarray, np.ndarray]:
+        """At one ρ for each replicate: the statistics, and each x's error and leverage."""
+
+
+def make_stacks(
+    x: np.ndarray, truth: np.ndarray, y: np.ndarray, penalty: Penalty, even: bool
+) -> Iterator[tuple[Sequence[int], Stack]]:
+    """Stacks, each with the rows that it holds. A replicate whose x may be tied is in none."""
+    count, n = x.shape
+    if even and (basis := _even_basis(n, penalty)):
+        yield range(count), _Diagonal(basis, truth, y)
+    elif n <= MAX_STACKED_ROWS:
+        distinct, ones = np.flatnonzero(np.diff(x).min(axis=1) > 1e-14).tolist(), np.ones(n)
+        sweeps = {i: Sweep(x[i], ones, y[i], penalty) for i in distinct}
+        grids = {i: grid(sweep)[1:] for i, sweep in sweeps.items()}
+        for length in set(map(len, grids.values())):
+            rows = [i for i in distinct if len(grids[i]) == length]
+            yield rows, _Swept([sweeps[i] for i in rows], np.array([grids[i] for i in rows]), truth[rows])
+
+
+class _Swept:
+    """Replicates with an x of their own, and so a sweep of their own."""
+
+    def __init__(self, sweeps: list[Sweep], grids: np.ndarray, truth: np.ndarray) -> None:
+        self.sweeps, self.grids, self.truth = sweeps, grids, truth
+        self.n, self.null_dim = truth.shape[1], sweeps[0].null_dim
+        self.noise = [sweep.means for sweep in sweeps] - truth
+
+    def on_grids(self) -> Statistics:
+        return self.at(np.arange(len(self.grids)), self.grids)
+
+    def at(self, rows: np.ndarray, rho: np.ndarray) -> Statistics:
+        profiles = [
+            self.sweeps[i].profile(own, truth=self.truth[i]) for i, own in zip(rows, rho, strict=True)
+        ]
+        return lambda name: np.reshape([getattr(profile, name) for profile in profiles], rho.shape)
+
+    def fits(self, rho: np.ndarray) -> tuple[Statistics, np.ndarray, np.ndarray]:
+        fits = [sweep.solve(own) for sweep, own in zip(self.sweeps, rho.tolist(), strict=True)]
+        errors = self.noise - [fit.residuals for fit in fits]
+        leverages = np.array([fit.variances for fit in fits])
+        return lambda name: np.array([getattr(fit.profile, name) for fit in fits]), errors, leverages
+
+
+class _Basis(NamedTuple):
+    """The Demmler–Reinsch basis: an orthonormal column for each eigenvalue."""
+
+    vectors: np.ndarray
+    eigenvalues: np.ndarray
+    grid: np.ndarray
+
+    def lost(self, rho: np.ndarray) -> np.ndarray:
+        """λ/(μ + λ), with a last axis for the eigenvalues μ."""
+        return 1 / (1 + np.exp(-rho)[..., None] * self.eigenvalues)
+
+
+@lru_cache(maxsize=8)
+def _even_basis(n: int, penalty: Penalty) -> _Basis | None:
+    """The basis at n even x, unless it is too large, or its least eigenvalues have too few digits."""
+    if n > MAX_DIAGONAL_ROWS:
+        return None
+    x, ones, rank = np.arange(n) / (n - 1), np.ones(n), n - penalty.null_dim
+    split = split_at_knots(x, ones, penalty)
+    if split.eigenvalues[rank - 1] < 1e-16 * split.eigenvalues[0]:
+        return None
+    vectors = split.range.states[:, 0, :rank]
+    vectors = vectors / np.linalg.norm(vectors, axis=0)
+    return _Basis(vectors, split.eigenvalues[:rank], grid(Sweep(x, ones, ones, penalty))[1:])
+
+
+class _Diagonal:
+    """Replicates on the same even x. In their shared basis, every statistic is a sum over the scores."""
+
+    def __init__(self, basis: _Basis, truth: np.ndarray, y: np.ndarray) -> None:
+        self.basis, self.n, self.null_dim = basis, y.shape[1], y.shape[1] - len(basis.eigenvalues)
+        self.grids = np.tile(basis.grid, (len(y), 1))
+        self.noise, self.scores = y - truth, row_products(y, basis.vectors)
+        self.squares, self.products = self.scores**2, self.scores * row_products(self.noise, basis.vectors)
+
+    def on_grids(self) -> Statistics:
+        return self._statistics(slice(None), self.basis.lost(self.basis.grid))
+
+    def at(self, rows: np.ndarray, rho: np.ndarray) -> Statistics:
+        return self._statistics(rows, self.basis.lost(rho))
+
+    def fits(self, rho: np.ndarray) -> tuple[Statistics, np.ndarray, np.ndarray]:
+        lost, back = self.basis.lost(rho), self.basis.vectors.T
+        errors = self.noise - row_products(lost * self.scores, back)
+        return self._statistics(slice(None), lost[:, None]), errors, 1 - row_products(lost, back**2)
+
+    def _statistics(self, rows: np.ndarray | slice, lost: np.ndarray) -> Statistics:
+        formulas = {
+            "D": lambda: -np.log(lost).sum(axis=-1),
+            "Q": lambda: row_sums(lost, self.squares[rows]),
+            "edf": lambda: self.null_dim + (1 - lost).sum(axis=-1),
+            "slack": lambda: lost.sum(axis=-1),
+            "rss": lambda: row_sums(lost**2, self.squares[rows]),
+            "loss": lambda: row_sums(lost**2, self.squares[rows]) - 2 * row_sums(lost, self.products[rows]),
+        }
+        return lambda name: formulas[name]()
+
+
+def row_products(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`rows @ matrix`, a row at a time, since the rounding of a matrix product depends on its shape."""
+    return (rows[:, None, :] @ matrix)[:, 0]
+
+
+def row_sums(factors: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Each row's product with the factors of each λ, which are either shared or its own."""
+    return (factors @ rows[:, :, None])[:, :, 0]
