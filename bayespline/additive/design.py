@@ -87,8 +87,8 @@ class Design:
         means = X.T @ shares
         far = (2 * means**2 > X.power(2).T @ shares) & (np.array(self.fixed.names) != "Intercept")
         self.centres = means * (far & ("Intercept" in self.fixed.names))
-        self._state_starts = np.cumsum([0] + [3 * len(smooth.knots) for smooth in self.smooths])
-        self.width = int(self._state_starts[-1]) + others + len(self.fixed.names)
+        self._state_starts = np.cumsum([0] + [3 * len(smooth.knots) for smooth in self.smooths]).tolist()
+        self.width = self._state_starts[-1] + others + len(self.fixed.names)
 
     def _absent_factors(self, formula: Formula) -> list[str]:
         """The factors of `by=` that have no fixed or random term of their own, as they are to be added."""
@@ -151,7 +151,7 @@ class Design:
         """One smooth at the points of a stencil."""
         unknown = np.isnan(points.weights).any(axis=1)
         matrix = points._replace(weights=np.nan_to_num(points.weights)).matrix(len(smooth.knots))
-        return self._local(matrix, int(self._state_starts[self.smooths.index(smooth)]), unknown)
+        return self._local(matrix, self._state_starts[self.smooths.index(smooth)], unknown)
 
     def of_parameters(self) -> Functionals:
         """The coefficients of the parametric columns, as they were before centring."""

@@ -37,7 +37,7 @@ class Components:
         entries: list[tuple[tuple[str, ...], Prior, Freedom | None]] = []
         for term in self.design.terms:
             counts = np.bincount(term.level_of(self.design.rows_of(fit._model.frame[fit._model.used])))
-            for smooth, count in zip(term.smooths, counts, strict=True):
+            for smooth, count in zip(term.smooths, counts.tolist(), strict=True):
                 if not smooth.split.eigenvalues[0] > 0:
                     raise ValueError(f"{smooth.name} has too few distinct x to be curved; use a linear term.")
                 freedom = Freedom.of(smooth.split.eigenvalues, smooth.null_dim)

@@ -48,7 +48,7 @@ def _draw_density(ax: Axes, axis: Column, x: np.ndarray, y: np.ndarray, label: s
     sparse = uniform_filter(counts.astype(float), 5, mode="constant") < 0.25
     greys = LinearSegmentedColormap.from_list("rows", ["#DCDCDC", "#858585"])
     shown = np.ma.masked_where(sparse | (counts == 0), counts)
-    norm = PowerNorm(0.6, vmin=1, vmax=counts.max())
+    norm = PowerNorm(0.6, vmin=1, vmax=float(counts.max()))
     mesh = ax.pcolormesh(axis.on_axis(across), up, shown, cmap=greys, norm=norm, rasterized=True, zorder=0)
     mesh.sticky_edges.x.clear()
     mesh.sticky_edges.y.clear()
