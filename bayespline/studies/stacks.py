@@ -7,14 +7,17 @@ to the last bit.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bayespline.smoothing.search import grid
 from bayespline.spline.penalty import Penalty
+from bayespline.spline.solver import Profile
 from bayespline.spline.split import split_at_knots
+from bayespline.spline.sweep.lanes import WIDTH
+from bayespline.spline.sweep.scales import Scales
 from bayespline.spline.sweep.solver import Sweep
 
 MAX_DIAGONAL_ROWS = 400
@@ -60,27 +63,43 @@ def make_stacks(
 
 
 class _Swept:
-    """Replicates with an x of their own, and so a sweep of their own."""
+    """Replicates with an x of their own, and so a sweep of their own, whose weights are all 1."""
 
     def __init__(self, sweeps: list[Sweep], grids: np.ndarray, truth: np.ndarray) -> None:
-        self.sweeps, self.grids, self.truth = sweeps, grids, truth
+        self.sweeps, self.grids, self.every = sweeps, grids, np.arange(len(sweeps))
         self.n, self.null_dim = truth.shape[1], sweeps[0].null_dim
         self.noise = [sweep.means for sweep in sweeps] - truth
+        self.truth = [sweep.like_y(own) for sweep, own in zip(sweeps, truth, strict=True)]
+        self.columns = np.array([sweep.scales for sweep in sweeps]).T[:, :, None]
 
     def on_grids(self) -> Statistics:
-        return self.at(np.arange(len(self.grids)), self.grids)
+        return partial(getattr, self._profile(self.every, self.grids))
 
     def at(self, rows: np.ndarray, rho: np.ndarray) -> Statistics:
-        profiles = [
-            self.sweeps[i].profile(own, truth=self.truth[i]) for i, own in zip(rows, rho, strict=True)
-        ]
-        return lambda name: np.reshape([getattr(profile, name) for profile in profiles], rho.shape)
+        likelihood, profile = (cache(partial(find, rows, rho)) for find in (self._likelihood, self._profile))
+        return lambda name: likelihood()[name == "Q"] if name in ("D", "Q") else getattr(profile(), name)
 
     def fits(self, rho: np.ndarray) -> tuple[Statistics, np.ndarray, np.ndarray]:
-        fits = [sweep.solve(own) for sweep, own in zip(self.sweeps, rho.tolist(), strict=True)]
-        errors = self.noise - [fit.residuals for fit in fits]
-        leverages = np.array([fit.variances for fit in fits])
-        return lambda name: np.array([getattr(fit.profile, name) for fit in fits]), errors, leverages
+        out = np.empty((len(rho), self.n, 2))
+        profile = self._profile(self.every, rho[:, None], out)
+        residuals = out[:, :, 0] * [[sweep.y_scale] for sweep in self.sweeps]
+        return partial(getattr, profile), self.noise - residuals, out[:, :, 1]
+
+    def _likelihood(self, rows: np.ndarray, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scales = Scales(*self.columns[:, rows])
+        lams = scales.batches(rho)
+        totals = np.empty((*lams.shape[:2], 3, WIDTH))
+        for k, i in enumerate(rows.tolist()):
+            totals[k] = self.sweeps[i].forward(lams[k])
+        return scales.likelihood(rho, totals)
+
+    def _profile(self, rows: np.ndarray, rho: np.ndarray, out: np.ndarray | None = None) -> Profile:
+        scales, out = Scales(*self.columns[:, rows]), np.empty((len(rows), 0, 2)) if out is None else out
+        lams = scales.batches(rho)
+        totals, sums = (np.empty((*lams.shape[:2], fields, WIDTH)) for fields in (3, 6))
+        for k, i in enumerate(rows.tolist()):
+            totals[k], sums[k] = self.sweeps[i].both_ways(lams[k], self.truth[i], out[k])
+        return scales.profile(rho, totals, sums)
 
 
 class _Basis(NamedTuple):

@@ -1,4 +1,4 @@
-"""The sweep behind the solver interface: rescaling, batches of λ, and the law at one λ."""
+"""The sweep behind the solver interface: rescaled data, calls to the kernels, and the law at one λ."""
 
 from __future__ import annotations
 
@@ -13,15 +13,13 @@ from bayespline.spline.pieces import Splines, Stencil
 from bayespline.spline.solver import FLOOR_DEPTH, Profile, Rows, beyond_rounding
 from bayespline.spline.sweep import passes, states
 from bayespline.spline.sweep.lanes import WIDTH
+from bayespline.spline.sweep.scales import INFINITE, LOWEST, Scales
 from bayespline.spline.sweep.units import Units
-
-# Logs of the rescaled λ between which the kernels neither overflow nor underflow.
-_LOWEST, _INFINITE = -295.0, 320.0
 
 # Batches of λ share a call to the kernels, up to this many checkpoints.
 _CHECKPOINTS = 256
 
-_NO_ROWS = (np.empty(0, np.int64), np.empty(0), np.empty(0))
+_NO_ROWS = Rows(np.empty(0, np.int64), np.empty(0), np.empty(0))
 _NO_VALUES, _NO_OUTPUT, _NO_CHECKPOINTS = np.empty(0), np.empty((0, 2)), np.empty((0, 0, WIDTH))
 
 
@@ -58,16 +56,17 @@ class Sweep:
         self.y_scale = size or 1.0
         y *= 1 / size if size else 0.0
         self.y = y
-        self._squares = self.w_scale * self.y_scale**2  # the unit of a sum of squares
-        self.null_rss = float(np.einsum("i,i,i", self.w, y, y)) * self._squares
+        squares = self.w_scale * self.y_scale**2
+        self.null_rss = float(np.einsum("i,i,i", self.w, y, y)) * squares
 
         # The interpolant of a unit vector bounds the penalty, and so the eigenvalues from below.
         near, far = float(self.units.h.min()), float(self.units.h.max())
         stiffest = 48 * (a2**2 / near + a1**2 * far + a0**2 * far**3) / near**2
         if self.null_dim == 2:
             stiffest = min(stiffest, states.stiffness(self.units.h))
-        self._least = max(math.log(self.w.min()) - math.log(stiffest), _LOWEST + 10)
-        self.floor = max(self._least - FLOOR_DEPTH, _LOWEST) - self.shift
+        self._least = max(math.log(self.w.min()) - math.log(stiffest), LOWEST + 10)
+        self.floor = max(self._least - FLOOR_DEPTH, LOWEST) - self.shift
+        self.scales = Scales(self.floor, self.shift, squares)
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -75,7 +74,7 @@ class Sweep:
             # Σ w_i Var(p_i) for integrated Brownian motion from the middle, with |t| ≤ 1/2.
             return self._least - self.shift, math.log(len(self.w) / 24) - self.shift
         # A barely penalised curve may have a huge eigenvalue. Their sum is at most λ (e^D − 1).
-        for probes in np.split(np.linspace(-24, _INFINITE, 30), 2):
+        for probes in np.split(np.linspace(-24, INFINITE, 30), 2):
             D, _ = self.likelihood(probes - self.shift)
             if D[-1] < 1:
                 break
@@ -83,24 +82,8 @@ class Sweep:
         top = probes[at] + math.log(max(math.expm1(D[at]), 1e-6))
         return self._least - self.shift, max(top, self._least) - self.shift
 
-    def rescaled(self, rho: Any) -> Any:
-        """The λ that the kernels see."""
-        return np.exp(np.minimum(np.maximum(rho, self.floor) + self.shift, _INFINITE))
-
-    def _batches(self, rho: np.ndarray) -> np.ndarray:
-        """λ in rows of `WIDTH`. The last is always ∞, whose determinant is the zero of D."""
-        padded = np.full((len(rho) // WIDTH + 1) * WIDTH, np.inf)
-        padded[: len(rho)] = rho
-        return self.rescaled(padded).reshape(-1, WIDTH)
-
-    def _determinant_and_misfit(self, totals: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
-        mantissa, exponent, Q = totals.transpose(1, 0, 2).reshape(3, -1)
-        D = np.log(mantissa[:n] / mantissa[-1]) + math.log(2) * (exponent[:n] - exponent[-1])
-        return D, Q[:n] * self._squares
-
     def likelihood(self, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        totals = passes.forward(self._a, self.units.h, self.w, self.y, self._batches(rho), _NO_CHECKPOINTS)
-        return self._determinant_and_misfit(totals, len(rho))
+        return self.scales.likelihood(rho, self.forward(self.scales.batches(rho)))
 
     def profile(
         self,
@@ -109,27 +92,35 @@ class Sweep:
         truth: np.ndarray | None = None,
         out: np.ndarray = _NO_OUTPUT,
     ) -> Profile:
-        lams, n = self._batches(rho), len(rho)
-        data = self.units.h, self.w, self.y
-        extras = (
-            _NO_ROWS if rows is None else (rows[0], rows[1] / self.y_scale, rows[2] / self.w_scale),
-            _NO_VALUES if truth is None else self.y + (truth - self.means) / self.y_scale,
+        results = self.both_ways(
+            self.scales.batches(rho),
+            _NO_VALUES if truth is None else self.like_y(truth),
             out,
+            _NO_ROWS if rows is None else Rows(rows[0], rows[1] / self.y_scale, rows[2] / self.w_scale),
         )
+        return self.scales.profile(rho, *results)
+
+    def like_y(self, values: np.ndarray) -> np.ndarray:
+        """Values at the knots, as the kernels would see them."""
+        return self.y + (values - self.means) / self.y_scale
+
+    def forward(self, lams: np.ndarray) -> np.ndarray:
+        """The totals of the forward pass, for batches of rescaled λ."""
+        return passes.forward(self._a, self.units.h, self.w, self.y, lams, _NO_CHECKPOINTS)
+
+    def both_ways(
+        self, lams: np.ndarray, truth: np.ndarray, out: np.ndarray = _NO_OUTPUT, rows: Rows = _NO_ROWS
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same totals, and the sums of the backward pass. All arguments are rescaled."""
         blocks = -(-len(self.w) // passes.BLOCK)
-        together = max(_CHECKPOINTS // blocks, 1)
-        totals, sums = np.empty((len(lams), 3, WIDTH)), np.empty((len(lams), 6, WIDTH))
-        for i in range(0, len(lams), together):
-            some = slice(i, i + together)
-            batches = lams[some]
-            checkpoints = np.empty((len(batches) * blocks, 8 if self._a is None else 9, WIDTH))
-            totals[some] = passes.forward(self._a, *data, batches, checkpoints)
-            sums[some] = passes.backward(self._a, self._mirrored, *data, batches, checkpoints, *extras)
-        fields = sums.transpose(1, 0, 2).reshape(6, -1)[:, :n]
-        fields[2:] *= self._squares
-        edf, slack, rss, penalty, crossed, loss = fields
-        roughness = np.maximum(penalty, 0) * np.exp(-np.maximum(rho, self.floor))
-        return Profile(*self._determinant_and_misfit(totals, n), edf, slack, rss, roughness, crossed, loss)
+        if len(lams) > 1 and len(lams) * blocks > _CHECKPOINTS:
+            halves = (self.both_ways(half, truth, out, rows) for half in np.array_split(lams, 2))
+            totals, sums = map(np.concatenate, zip(*halves, strict=True))
+            return totals, sums
+        checkpoints = np.empty((len(lams) * blocks, 8 if self._a is None else 9, WIDTH))
+        data = self.units.h, self.w, self.y, lams, checkpoints
+        totals = passes.forward(self._a, *data)
+        return totals, passes.backward(self._a, self._mirrored, *data, rows, truth, out)
 
     def solve(self, rho: float) -> SweepSolution:
         return SweepSolution(self, rho)
@@ -139,7 +130,7 @@ class SweepSolution:
     """The `Solution` of a `Sweep`. Slopes and curvatures are found when first needed."""
 
     def __init__(self, sweep: Sweep, rho: float) -> None:
-        self._sweep, self._lam = sweep, float(sweep.rescaled(rho))
+        self._sweep, self._lam = sweep, float(sweep.scales.rescaled(rho))
         out = np.empty((len(sweep.w), 2))
         self.profile = sweep.profile(np.array([rho]), out=out)
         out *= (sweep.y_scale if rho > sweep.floor else 0.0, 1 / sweep.w_scale)
