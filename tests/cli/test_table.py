@@ -125,7 +125,11 @@ def test_a_doubtful_row_is_refused_until_an_option_settles_it(read, content, mes
         (b"PK\x03\x04 cut short", r"not a readable \.xlsx"),
         ("x,y,y\n1,2,3\n", "matches 2 .*rename"),
         ("x,z\n1,2\n", "no column 'y'; the columns are 'x', 'z'"),
-        (workbook(data=[["x", "y"], [1, 2], [2, "=A3*2"]]), "row 3, .* formula with no saved result"),
+        pytest.param(
+            workbook(data=[["x", "y"], [1, 2], [2, "=A3*2"]]),
+            "row 3, .* formula with no saved result",
+            id="formula",  # The bytes hold the time, and parallel workers must agree on the names of tests.
+        ),
     ],
 )
 def test_a_faulty_file_gives_one_line_with_the_cause(read, content, message):
