@@ -55,7 +55,7 @@ def study(table: pd.DataFrame, *, ax: Any = None) -> np.ndarray:
     handles = {}
     for (signal, level, method), rows in table.groupby(_KEYS[:3], sort=False, observed=True):
         by_size, k = rows.groupby("n")[_SCORES], methods.index(method)
-        means, margins = by_size.mean(), 2 * by_size.sem().fillna(0)
+        means, margins = by_size.mean().replace(np.inf, np.nan), 2 * by_size.sem().fillna(0)
         x = np.searchsorted(sizes, means.index) + 0.5 * (k - (len(methods) - 1) / 2) / len(methods)
         style = {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)], "markersize": 4}
         for axis, score in zip(axes[:, levels.index(level), signals.index(signal)], _SCORES, strict=True):
@@ -87,11 +87,16 @@ def _usable(table: pd.DataFrame) -> pd.DataFrame:
     if missing := [name for name in _KEYS + _SCORES if name not in table.columns]:
         raise ValueError(f"table has no column {missing[0]!r}; give the table that bs.study returns.")
     table = table[_KEYS + _SCORES]
-    scored = np.isfinite(table[_SCORES].to_numpy(dtype=float)).all(axis=1) & table.notna().all(axis=1)
+    scored = table.notna().all(axis=1)
     if not scored.any():
         raise ValueError("table has no row with a result; look at its error column, and run the study again.")
     if not scored.all():
-        warn(f"{(~scored).sum():,} of {len(table):,} rows have no finite result, and are not drawn.")
+        warn(f"{(~scored).sum():,} of {len(table):,} rows have no result, and are not drawn.")
+    if infinite := np.isinf(table.loc[scored, "inefficiency"]).sum():
+        warn(
+            f"{infinite:,} rows have an infinite inefficiency, since the best λ fits their signal exactly. "
+            "The means that include them are not drawn; compare the loss column there."
+        )
     return table[scored]
 
 

@@ -53,7 +53,7 @@ def study(
     signals : dict of functions, by name
         Each takes an array of x in [0, 1], and returns the true curve there.
     n, sigma_w : lists
-        The numbers of rows, and the noise levels. Every combination is run with every signal.
+        The numbers of rows, from 4, and the noise levels. Every combination is run with every signal.
     methods : list of str
         Any of `smooth`'s, and ``"posterior"`` for the exact posterior under the default priors.
     penalty : Penalty or (n + 2, n + 2) array

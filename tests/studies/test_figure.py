@@ -49,3 +49,13 @@ def test_failed_rows_are_counted_and_other_tables_refused(table):
         bs.plots.study(table[:0])
     with pytest.raises(ValueError, match="no column 'coverage'"):
         bs.plots.study(table.drop(columns="coverage"))
+
+
+def test_an_infinite_inefficiency_hides_its_mean_and_leaves_coverage_whole():
+    options = {"penalty": bs.Penalty(1, 0, 1), "methods": ["reml"], "seed": 1, "progress": False}
+    table = bs.study({"zero": np.zeros_like}, n=[30], sigma_w=[0.3], replicates=40, **options)
+    with pytest.warns(UserWarning, match="infinite inefficiency"):
+        inefficiency, coverage = (ax.containers[0][0].get_ydata()[0] for ax in bs.plots.study(table).flat)
+    assert np.isnan(inefficiency)
+    assert coverage == pytest.approx(table["coverage"].mean())
+    assert coverage < 1
