@@ -127,6 +127,9 @@ def draw_path(ax: Axes | None, table: pd.DataFrame, lam: float, n: int, sigma_w:
         if np.isfinite(values).all():
             ax.plot(table["lam"], values - values.min(), dash, color=colour, label=name)
             ax.plot(table["lam"].iloc[values.argmin()], 0, "o", color=colour, markersize=4, clip_on=False)
+    if not ax.lines:
+        words = "The curve fits exactly, so no criterion is finite."
+        ax.text(0.5, 0.5, words, ha="center", color=GREY, transform=ax.transAxes)
     # A fit at a limit is marked at that end of the axis.
     at = np.clip(lam, table["lam"].min(), table["lam"].max())
     ax.axvline(at, color=GREY, linewidth=0.8, label=f"this fit, λ = {lam:.3g}".replace("inf", "∞"))

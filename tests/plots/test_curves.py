@@ -69,3 +69,8 @@ def test_data_with_nothing_to_smooth_still_have_a_figure(y, kind):
     ax.figure.draw_without_rendering()
     assert np.isfinite([ax.get_xlim(), ax.get_ylim()]).all()
     assert kind != "path" or legend(ax)[-1] == "this fit, λ = ∞"
+
+
+def test_a_path_with_no_finite_criterion_says_so():
+    ax = bs.smooth(np.arange(9), 2 * np.arange(9)).plot("path")
+    assert "fits exactly" in ax.texts[0].get_text()
