@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,7 +15,12 @@ def quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor")
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
-        yield
+        log = logging.getLogger("pytensor.tensor.blas")
+        log.addFilter(hide := lambda record: "NumPy C-API" not in record.getMessage())
+        try:
+            yield
+        finally:
+            log.removeFilter(hide)
 
 
 def linalg() -> Any:
