@@ -207,6 +207,7 @@ class GammFit(Summarised):
         }
         smooths, notes = self.smooths, self._doubts()
         tables = {"Fixed effects": self.fixed_effects, "Smooths": smooths}
+        notes += [note for term in self._model.design.terms for note in term.notes]
         notes += [
             f"{name} has zero variance (λ = ∞): it is not curved."
             for name in smooths.index[smooths["sigma_s"] == 0]

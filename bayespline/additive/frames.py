@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayespline.additive.formula import Formula, is_coded
-from bayespline.inputs.columns import Column, column, column_names, common_index, lookup
+from bayespline.inputs.columns import Column, column, column_names, common_index, lookup, warn_if_far
 from bayespline.inputs.dates import as_times, to_days
 
 
@@ -54,6 +54,17 @@ def factors_in(frame: pd.DataFrame) -> dict[str, bool]:
         if kind == "categorical" or not (is_numeric or as_times(frame[name]) is not None):
             factors[name] = kind == "boolean"
     return factors
+
+
+def check_dates(new: pd.DataFrame, fitted: pd.DataFrame) -> None:
+    """Warn of a column that has dates in one table, and numbers far from them in the other."""
+    for name in new.columns.intersection(fitted.columns):
+        pair = new[name], fitted[name]
+        if sum(values.dtype.kind in "iuf" for values in pair) != 1:
+            continue
+        if any(isinstance(as_times(values), pd.DatetimeIndex) for values in pair):
+            given, had = (column(values, name, dates=True) for values in pair)
+            warn_if_far(given, np.nanmin(had.values), np.nanmax(had.values))
 
 
 def first_label(labels: Any) -> str:

@@ -14,12 +14,12 @@ from scipy import sparse
 
 from bayespline.additive.conditional import Conditional
 from bayespline.additive.design import Design, Functionals
-from bayespline.additive.frames import select
+from bayespline.additive.frames import check_dates, select
 from bayespline.additive.smooths import Smooth
 from bayespline.additive.system import System
 from bayespline.additive.threads import one_thread
 from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, whole
-from bayespline.inputs.columns import Column, column, common_index, lookup
+from bayespline.inputs.columns import Column, column, common_index, lookup, new_points
 from bayespline.plots.terms import Curve, draw_group_effects, draw_terms
 from bayespline.smoothing.bands import SIMULATED_CURVES, Band, Mixture, covering_points
 from bayespline.smoothing.law import runs, within_knots
@@ -111,7 +111,11 @@ class AdditiveLaw:
         return band.columns(law, weights, critical)
 
     def _frame(self, data: Any, groups: bool) -> pd.DataFrame:
-        return self.model.frame if data is None else select(data, self.model.design.columns_needed(groups))
+        if data is None:
+            return self.model.frame
+        frame = select(data, self.model.design.columns_needed(groups))
+        check_dates(frame, self.model.frame)
+        return frame
 
     def predict(
         self,
@@ -157,7 +161,7 @@ class AdditiveLaw:
     ) -> pd.DataFrame:
         smooth, deriv, design = self.model.smooth(term), whole("deriv", deriv, 0, 3), self.model.design
         band = Band.read(level, choice("interval", interval, ("credible", "simultaneous")))
-        new = smooth.across(200) if x is None else column(x, "x", dates=True)
+        new = smooth.across(200) if x is None else new_points(x, smooth.axis, smooth.knots)
         rows = design.of_smooth(
             smooth, stencil(smooth.knots, within_knots(new, smooth.knots, extrapolate), deriv)
         )

@@ -73,12 +73,25 @@ class SmoothTerm:
             else:
                 self.by = Variable(spec.by, rows, spec.text)
             self.name += f":{name}"
+        self.notes = self._notes(rows)
         x = self.x(rows).values
         rows.refuse_faults()
         with self._named():
             distinct = find_knots(x).values
             self.knots = quantile_knots(distinct, DEFAULT_KNOTS if spec.k is None else whole("k", spec.k, 3))
         self._reduced, self.size = len(self.knots) < len(distinct), len(self.knots) * len(self.levels)
+
+    def _notes(self, rows: Rows) -> list[str]:
+        """A file has no factors, so a few whole numbers in `by` may well be codes."""
+        if self.by is None or self.by.name not in rows.frame:
+            return []
+        values = pd.unique(self._scale(rows))
+        if len(values) > 10 or (values % 1).any():
+            return []
+        return [
+            f"{self.name} is one curve times the number {self.by.name}. For a curve for each of its "
+            f"{len(values)} values, write by=C({self._spec.by})."
+        ]
 
     @contextmanager
     def _named(self) -> Iterator[None]:

@@ -66,6 +66,25 @@ def column(values: Any, role: str, *, dates: bool = False) -> Column:
     return Column(floats, name, index, times)
 
 
+def new_points(values: Any, fitted: Column, knots: np.ndarray) -> Column:
+    """The x of a prediction, for a fit to `fitted` with these knots."""
+    new = column(values, "x", dates=True)
+    if isinstance(new.times, pd.DatetimeIndex) != isinstance(fitted.times, pd.DatetimeIndex):
+        warn_if_far(new, knots[0], knots[-1])
+    return new
+
+
+def warn_if_far(new: Column, low: float, high: float) -> None:
+    """For dates where the fit had none, or the reverse: a slip, unless they fall near the fit's range."""
+    known = new.values[~np.isnan(new.values)]
+    if len(known) and np.abs(known - (low + high) / 2).min() > 1.5 * (high - low):
+        given, had = ("holds", "none") if isinstance(new.times, pd.DatetimeIndex) else ("holds no", "dates")
+        warn(
+            f"{new.name} {given} dates, where the fit had {had}. A date counts as days since 1970, which "
+            "puts these values far from the data; give the same kind as in the fit."
+        )
+
+
 def weight_column(values: Any) -> Column:
     """A `Column` of weights, none of them negative."""
     weights = column(values, "weights")

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.interpolate import PPoly
 
 from bayespline.inputs.arguments import Seed, choice, whole
-from bayespline.inputs.columns import column, read_only
+from bayespline.inputs.columns import new_points, read_only
 from bayespline.plots.curves import draw_path, draw_residuals
 from bayespline.report import Summarised, Summary, summarise
 from bayespline.smoothing.criteria import Problem
@@ -106,7 +106,10 @@ class SplineFit(Summarised):
 
     def __call__(self, x: Any, deriv: int = 0) -> np.ndarray:
         """The curve, or a derivative up to the third, with one value for each x."""
-        return self._law.solution.mean(column(x, "x", dates=True).values, whole("deriv", deriv, 0, 3))
+        data = self._problem.data
+        return self._law.solution.mean(
+            new_points(x, data.x, data.knots.values).values, whole("deriv", deriv, 0, 3)
+        )
 
     def predict(
         self,

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, warn, whole
-from bayespline.inputs.columns import Column, column
+from bayespline.inputs.columns import Column, new_points
 from bayespline.plots.curves import draw_curve
 from bayespline.smoothing.bands import SIMULATED_CURVES, Band, Mixture, covering_points
 from bayespline.smoothing.observations import Observations
@@ -44,7 +44,7 @@ class CurveLaw(ABC):
     def _read(self, x: Any) -> Column:
         if x is None:
             return replace(self.data.x, index=self.data.index)
-        return column(x, "x", dates=True)
+        return new_points(x, self.data.x, self.data.knots.values)
 
     def predict(
         self,

@@ -268,3 +268,29 @@ def test_memory_is_linear_in_rows_and_levels(rng):
         finally:
             tracemalloc.stop()
     assert peaks[1] < 4.2 * peaks[0]
+
+
+@pytest.mark.parametrize("fit_has_dates", [True, False])
+def test_dates_mistaken_for_numbers_get_a_warning_unless_they_are_near_the_data(fit_has_dates, rng):
+    def dates(days):
+        return pd.to_datetime(days, unit="D")
+
+    own, other = (dates, np.asarray) if fit_has_dates else (np.asarray, dates)
+    table = pd.DataFrame({"t": own(np.arange(19_000, 19_050)), "y": rng.normal(size=50)})
+    single, additive = bs.smooth("t", "y", data=table), bs.gamm("y ~ s(t)", table)
+    for predict in [
+        single,
+        lambda t: single.predict(t)["mean"],
+        lambda t: additive.predict({"t": t})["mean"],
+        lambda t: additive.effect("s(t)", t)["mean"],
+    ]:
+        assert_allclose(predict(other([19_060])), predict(own([19_060])))
+        predict(own([10]))
+        with pytest.warns(UserWarning, match="days since 1970"):
+            predict(other([10]))
+
+
+def test_the_summary_says_when_codes_in_by_were_taken_as_numbers(curves):
+    assert "by=C(site)" in str(bs.gamm("y ~ s(x, k=8, by=site)", curves))
+    for by in ("C(site)", "z"):
+        assert "curve for each" not in str(bs.gamm(f"y ~ s(x, k=8, by={by})", curves))
