@@ -130,6 +130,7 @@ def draw_path(ax: Axes | None, table: pd.DataFrame, lam: float, n: int, sigma_w:
     if not ax.lines:
         words = "The curve fits exactly, so no criterion is finite."
         ax.text(0.5, 0.5, words, ha="center", color=GREY, transform=ax.transAxes)
+        ax.set_xlim(table["lam"].min(), table["lam"].max())
     # A fit at a limit is marked at that end of the axis.
     at = np.clip(lam, table["lam"].min(), table["lam"].max())
     ax.axvline(at, color=GREY, linewidth=0.8, label=f"this fit, λ = {lam:.3g}".replace("inf", "∞"))
