@@ -25,11 +25,15 @@ _FINE = np.linspace(-1, 1, 1025)
 
 
 @cache
-def _interpolation() -> tuple[np.ndarray, np.ndarray]:
-    """Maps from values at `NODES`: to coefficients, and to derivatives 0 to 3 at `_FINE`."""
-    to_series = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
-    derivatives = [chebyshev.chebval(_FINE, chebyshev.chebder(to_series, k)).T for k in range(4)]
-    return to_series, np.stack(derivatives)
+def to_series() -> np.ndarray:
+    """The map from values at `NODES` to Chebyshev coefficients."""
+    return np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
+
+
+@cache
+def _to_derivatives() -> np.ndarray:
+    """Maps from values at `NODES` to derivatives 0 to 3 at `_FINE`."""
+    return np.stack([chebyshev.chebval(_FINE, chebyshev.chebder(to_series(), k)).T for k in range(4)])
 
 
 def grid(solver: Solver) -> np.ndarray:
@@ -103,7 +107,7 @@ def _basins(values: list[float], size: int) -> list[int]:
 
 def _lowest_point(values: np.ndarray) -> tuple[float, float]:
     """The place in [−1, 1] and the value of the minimum of the interpolant."""
-    derivatives, level = _interpolation()[1], values[len(values) // 2]
+    derivatives, level = _to_derivatives(), values[len(values) // 2]
     values = values - level
     i = int((derivatives[0] @ values).argmin())
     value, slope, bend, twist = (derivatives[:, i] @ values).tolist()
@@ -122,7 +126,7 @@ def crossing(function: Function, solver: Solver) -> float:
             return math.inf if i else -math.inf
         low, high = rho[i - 1], rho[i]
     middle, half = (low + high) / 2, (high - low) / 2
-    series = _interpolation()[0] @ function(middle + half * NODES)
+    series = to_series() @ function(middle + half * NODES)
     ends = chebyshev.chebval([-1, 1], series)
     if not ends[0] < 0 < ends[1]:  # the root is at an end, to rounding
         return float(low if abs(ends[0]) < abs(ends[1]) else high)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import ndtri
 
-from bayespline.smoothing.search import NODES
+from bayespline.smoothing.search import NODES, to_series
 from bayespline.studies.stacks import Stack, Statistics, row_products, row_sums
 
 FAST_METHODS = ("reml", "ml", "sure", "gcv")
@@ -104,17 +104,17 @@ def _deviance(dof: int) -> Criterion:
 @cache
 def _interpolation() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Places in [−1, 1], and maps from values at `NODES` to values there and to derivatives 0 to 2."""
-    places, to_series = np.linspace(-1, 1, 129), np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
-    series = [np.pad(chebyshev.chebder(to_series, k), ((0, k), (0, 0))) for k in range(3)]
-    return places, chebyshev.chebval(places, to_series), np.vstack(series).T
+    places = np.linspace(-1, 1, 129)
+    series = [np.pad(chebyshev.chebder(to_series(), k), ((0, k), (0, 0))) for k in range(3)]
+    return places, chebyshev.chebval(places, to_series()), np.vstack(series).T
 
 
 def _lowest(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The place in [−1, 1] and the value of the minimum of each row's interpolant, by Newton's method."""
-    (places, to_values, to_series), level = _interpolation(), values[:, len(NODES) // 2]
+    (places, to_values, to_derivatives), level = _interpolation(), values[:, len(NODES) // 2]
     values = values - level[:, None]
     at = places[row_products(values, to_values).argmin(axis=1)]
-    series = row_products(values, to_series).reshape(len(values), 3, len(NODES))
+    series = row_products(values, to_derivatives).reshape(len(values), 3, len(NODES))
     for _ in range(3):
         value, slope, bend = row_sums(series, np.cos(np.arccos(at)[:, None] * np.arange(len(NODES)))).T
         at = np.clip(at - slope / np.maximum(bend, np.abs(slope) / (places[1] - places[0])), -1, 1)

@@ -24,7 +24,7 @@ from bayespline.smoothing.smooth import pose
 from bayespline.spline.knots import find_knots
 from bayespline.spline.penalty import AnyPenalty, Penalty
 from bayespline.studies.fast_path import FAST_METHODS, NO_LOSS, Scorer, in_band
-from bayespline.studies.stacks import make_stacks
+from bayespline.studies.stacks import MAX_STACKED_ROWS, make_stacks
 
 SCORES = ("lam", "edf", "loss", "inefficiency", "coverage")
 Scores = tuple[float, float, float, float, float]
@@ -117,9 +117,11 @@ def run_batch(index: int, setting: Setting, replicates: range) -> Batch:
 def _score_together(setting: Setting, samples: dict[int, Sample], scores: np.ndarray) -> None:
     """Fill in the rows that the fast path can."""
     methods = [(j, method) for j, method in enumerate(setting.methods) if method in FAST_METHODS]
+    if not (methods and setting.n <= MAX_STACKED_ROWS and isinstance(setting.penalty, Penalty)):
+        return
     # A signal that dwarfs its noise would cost the scores their digits.
     rows = [i for i, sample in samples.items() if np.abs(sample.truth).max() < 1e5 * setting.sigma_w]
-    if not (methods and rows and isinstance(setting.penalty, Penalty)):
+    if not rows:
         return
     x, truth, y = (np.array([samples[i][k] for i in rows]) for k in range(3))
     scaled = truth / setting.sigma_w, y / setting.sigma_w

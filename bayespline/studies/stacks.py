@@ -53,7 +53,7 @@ def make_stacks(
     count, n = x.shape
     if even and (basis := _even_basis(n, penalty)):
         yield range(count), _Diagonal(basis, truth, y)
-    elif n <= MAX_STACKED_ROWS:
+    else:
         distinct, ones = np.flatnonzero(np.diff(x).min(axis=1) > 1e-14).tolist(), np.ones(n)
         sweeps = {i: Sweep(x[i], ones, y[i], penalty) for i in distinct}
         grids = {i: grid(sweep)[1:] for i, sweep in sweeps.items()}
