@@ -7,6 +7,7 @@ to the last bit.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache, lru_cache, partial
 from typing import NamedTuple, Protocol
 
@@ -54,11 +55,13 @@ def make_stacks(
     if even and (basis := _even_basis(n, penalty)):
         yield range(count), _Diagonal(basis, truth, y)
     else:
-        distinct, ones = np.flatnonzero(np.diff(x).min(axis=1) > 1e-14).tolist(), np.ones(n)
-        sweeps = {i: Sweep(x[i], ones, y[i], penalty) for i in distinct}
+        sweeps, ones = {}, np.ones(n)
+        for i in np.flatnonzero(np.diff(x).min(axis=1) > 1e-14).tolist():
+            with suppress(ValueError):  # The penalty is out of scale for this x, as its own fit will report.
+                sweeps[i] = Sweep(x[i], ones, y[i], penalty)
         grids = {i: grid(sweep)[1:] for i, sweep in sweeps.items()}
         for length in set(map(len, grids.values())):
-            rows = [i for i in distinct if len(grids[i]) == length]
+            rows = [i for i in sweeps if len(grids[i]) == length]
             yield rows, _Swept([sweeps[i] for i in rows], np.array([grids[i] for i in rows]), truth[rows])
 
 

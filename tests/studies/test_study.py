@@ -143,6 +143,13 @@ def test_a_failed_replicate_is_a_row_with_its_error(signal, reason):
     assert table[24:][SCORES].isna().all(axis=None)
 
 
+def test_a_penalty_out_of_scale_for_some_x_fails_only_those_replicates(samples):
+    with pytest.warns(UserWarning, match="rows failed"):
+        table = study(n=4, x="uniform", penalty=bs.Penalty(3e-40, 0, 1), methods=["reml"], replicates=40)
+    # The terms may differ by a factor of 1e40, once x is rescaled to span 1.
+    assert table["error"].notna().tolist() == [3 * np.ptp(sample.x) ** 2 < 1 for sample in samples]
+
+
 def test_a_failed_method_spares_the_others(monkeypatch):
     monkeypatch.setattr(replicates._Replicate, "_posterior", lambda self: 1 / 0)
     with pytest.warns(UserWarning, match="8 of 16 rows failed"):
