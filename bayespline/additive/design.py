@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from bayespline.additive.expressions import Expression, check_coefficients
-from bayespline.additive.formula import Formula, factor_column
-from bayespline.additive.frames import Rows
 from bayespline.additive.groups import Group
 from bayespline.additive.smooths import Smooth, SmoothTerm
+from bayespline.formula.expressions import Expression, check_coefficients
+from bayespline.formula.frames import Rows
+from bayespline.formula.parse import Formula, factor_column
 from bayespline.inputs.arguments import fits_in_memory
 from bayespline.spline.pieces import Stencil
 

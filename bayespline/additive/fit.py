@@ -13,8 +13,8 @@ import pandas as pd
 from bayespline.additive.law import AdditiveLaw, Model
 from bayespline.inputs.arguments import Seed
 from bayespline.inputs.columns import read_only
+from bayespline.laws.bands import Band
 from bayespline.report import Summarised, Summary, summarise
-from bayespline.smoothing.bands import Band
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from bayespline.additive.design import Design
-from bayespline.additive.expressions import Variable
 from bayespline.additive.fit import GammFit
-from bayespline.additive.formula import parse
-from bayespline.additive.frames import Rows, factors_in, select
 from bayespline.additive.law import Model
 from bayespline.additive.optimise import Search
 from bayespline.additive.system import System
 from bayespline.additive.threads import one_thread
+from bayespline.formula.expressions import Variable
+from bayespline.formula.frames import Rows, factors_in, select
+from bayespline.formula.parse import parse
 from bayespline.inputs.arguments import choice, warn
 from bayespline.inputs.columns import Column, column_names, common_index, complete_rows, lookup, weight_column
 from bayespline.smoothing.observations import check_size

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from bayespline.additive.expressions import Expression
-from bayespline.additive.formula import GroupSpec
-from bayespline.additive.frames import Rows, first_label
+from bayespline.formula.expressions import Expression
+from bayespline.formula.frames import Rows, first_label
+from bayespline.formula.parse import GroupSpec
 from bayespline.inputs.matrices import dependent_columns
 
 MAX_EFFECTS = 50

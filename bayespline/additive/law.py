@@ -14,14 +14,14 @@ from scipy import sparse
 
 from bayespline.additive.conditional import Conditional
 from bayespline.additive.design import Design, Functionals
-from bayespline.additive.frames import check_dates, select
 from bayespline.additive.smooths import Smooth
 from bayespline.additive.system import System
 from bayespline.additive.threads import one_thread
+from bayespline.formula.frames import check_dates, select
 from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, whole
 from bayespline.inputs.columns import Column, column, common_index, lookup, new_points
+from bayespline.laws.bands import SIMULATED_CURVES, Band, Mixture, covering_points
 from bayespline.plots.terms import Curve, draw_group_effects, draw_terms
-from bayespline.smoothing.bands import SIMULATED_CURVES, Band, Mixture, covering_points
 from bayespline.smoothing.law import runs, within_knots
 from bayespline.spline.pieces import stencil
 

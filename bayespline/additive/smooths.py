@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayespline.additive.expressions import Variable
-from bayespline.additive.formula import SmoothSpec, factor_column
-from bayespline.additive.frames import Rows, first_label
+from bayespline.formula.expressions import Variable
+from bayespline.formula.frames import Rows, first_label
+from bayespline.formula.parse import SmoothSpec, factor_column
 from bayespline.inputs.arguments import whole
 from bayespline.inputs.columns import Column
 from bayespline.mixed.design import DEFAULT_KNOTS

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayespline.inputs.arguments import fits_in_memory
-from bayespline.smoothing.bands import Mixture
+from bayespline.laws.bands import Mixture
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.law import CurveLaw, GaussianCurve, runs
 from bayespline.spline.pieces import Stencil

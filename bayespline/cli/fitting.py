@@ -7,9 +7,9 @@ import re
 import pandas as pd
 
 from bayespline.additive.fit import GammFit
-from bayespline.additive.formula import Formula, bare, names_in, parse
 from bayespline.additive.gamm import gamm
 from bayespline.cli.table import Table, read_table
+from bayespline.formula.parse import Formula, bare, names_in, parse
 from bayespline.smoothing.fit import SplineFit
 from bayespline.smoothing.smooth import smooth
 from bayespline.spline.penalty import CURVATURE

@@ -13,8 +13,8 @@ import pandas as pd
 
 from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, warn, whole
 from bayespline.inputs.columns import Column, new_points
+from bayespline.laws.bands import SIMULATED_CURVES, Band, Mixture, covering_points
 from bayespline.plots.curves import draw_curve
-from bayespline.smoothing.bands import SIMULATED_CURVES, Band, Mixture, covering_points
 from bayespline.smoothing.observations import Observations
 from bayespline.spline.knots import tie_width
 from bayespline.spline.pieces import Stencil, stencil

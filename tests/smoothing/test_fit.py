@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import bayespline as bs
-from bayespline.smoothing.bands import Mixture
+from bayespline.laws.bands import Mixture
 
 
 def test_the_motorcycle_band_is_mgcvs(mcycle_fit):

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayespline.additive.formula import bare, is_coded
-from bayespline.additive.frames import Rows
+from bayespline.formula.frames import Rows
+from bayespline.formula.parse import bare, is_coded
 from bayespline.inputs.columns import Column, column
 from bayespline.smoothing.observations import check_size
 

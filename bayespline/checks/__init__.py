@@ -1,0 +1,1 @@
+"""Diagnostics and tests, on laws and residuals."""

@@ -1,0 +1,1 @@
+"""Cross-products, elimination, the marginal likelihood and the search for its optimum."""

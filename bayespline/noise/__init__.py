@@ -1,0 +1,1 @@
+"""How rows scatter around the curve: serial noise, families and links."""

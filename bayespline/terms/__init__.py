@@ -1,0 +1,1 @@
+"""The kinds of term in an additive model, one to a file."""
