@@ -11,10 +11,10 @@ from bayespline.additive.conditional import Conditional
 from bayespline.additive.fit import GammFit
 from bayespline.additive.law import AdditiveLaw, draw_given
 from bayespline.additive.threads import one_thread
-from bayespline.bayes.additive_model import additive_model, variable_name
 from bayespline.bayes.additive_priors import Components
-from bayespline.bayes.nuts import diagnose, sample
 from bayespline.bayes.priors import HalfT, Ratio
+from bayespline.bayes.pymc.additive_model import additive_model, variable_name
+from bayespline.bayes.pymc.nuts import diagnose, sample
 from bayespline.bayes.result import Posterior
 
 AVERAGED_DRAWS = 200

@@ -119,10 +119,10 @@ def pymc_model(
     choice("form", form, FORMS)
     if isinstance(fit, SplineFit):
         variances = read_variances(fit, sigma_s, sigma_w, form)
-        from bayespline.bayes.single_model import single_model
+        from bayespline.bayes.pymc.single_model import single_model
 
         return single_model(variances, form)
-    from bayespline.bayes.additive_model import additive_model
     from bayespline.bayes.additive_priors import Components
+    from bayespline.bayes.pymc.additive_model import additive_model
 
     return additive_model(Components(fit, sigma_s, sigma_w, form), form)

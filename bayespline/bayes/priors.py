@@ -178,7 +178,7 @@ def read_prior(
             f"{name} is a {type(given).__name__}, which is not a prior; give a number, or an unnamed "
             "PyMC distribution such as pm.HalfNormal.dist(10)."
         )
-    from bayespline.bayes.distribution import Distribution
+    from bayespline.bayes.pymc.distribution import Distribution
 
     return Distribution(name, given, in_model)
 

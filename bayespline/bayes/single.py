@@ -51,8 +51,8 @@ def single_posterior(
         u, v = envelope.draws(math.prod(shape), rng)
         draws = _complete(variances, shape, u, v)
     else:
-        from bayespline.bayes.nuts import diagnose, sample
-        from bayespline.bayes.single_model import single_model
+        from bayespline.bayes.pymc.nuts import diagnose, sample
+        from bayespline.bayes.pymc.single_model import single_model
 
         typical = np.exp([np.average(logs, weights=points[2]) for logs in points[:2]])
         start = dict(zip(("sigma_s", "sigma_w"), typical, strict=True))
