@@ -10,6 +10,7 @@ from bayespline.bayes.result import Posterior
 from bayespline.mixed.design import MixedDesign, mixed_design
 from bayespline.mixed.equivalence import equivalence
 from bayespline.mixed.henderson import HendersonSolution, henderson
+from bayespline.noise.serial import AR1
 from bayespline.smoothing.fit import SplineFit
 from bayespline.smoothing.noise_band import noise_band
 from bayespline.smoothing.smooth import smooth
@@ -22,6 +23,7 @@ from bayespline.studies.models import compare
 from bayespline.studies.study import study
 
 __all__ = [
+    "AR1",
     "EdfPrior",
     "GammFit",
     "HendersonSolution",
