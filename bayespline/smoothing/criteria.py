@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayespline.laws.likelihood import deviance
 from bayespline.smoothing.observations import Observations
 from bayespline.spline.penalty import AnyPenalty
 from bayespline.spline.solver import Profile, Solver
@@ -45,18 +46,17 @@ class Problem:
         """N − edf."""
         return (self.data.n - self.data.m) + profile.slack
 
+    def constant(self, restricted: bool) -> float:
+        """The part of the deviance that depends on neither λ nor σ_w."""
+        return restricted * self.solver.log_det_null - self.data.log_weights
+
     def loglik(self, rho: Any, D: Any, Q: Any, sigma_w: float | None, restricted: bool) -> np.ndarray:
         """The log-likelihood at the noise level `sigma_w`, or at the best one for each λ."""
-        dof, total = self.dof(restricted), self.data.scatter + Q
-        constant = restricted * self.solver.log_det_null - self.data.log_weights
-        with np.errstate(divide="ignore", invalid="ignore"):
-            variance = total / dof if sigma_w is None else sigma_w**2
-            deviance = dof * np.log(2 * np.pi * variance) + (dof if sigma_w is None else total / variance)
+        dof = self.dof(restricted)
         # Below the solver's floor, D and log Q are straight in ρ.
         slope = self.rank - (dof if sigma_w is None and not self.data.scatter else 0)
         below = slope * np.maximum(self.solver.floor - rho, 0) if slope else 0
-        with np.errstate(invalid="ignore"):
-            return -(deviance + D + constant + below) / 2
+        return -deviance(dof, self.data.scatter + Q, D + below, self.constant(restricted), sigma_w) / 2
 
     def sure(self, profile: Profile, sigma_w: float) -> np.ndarray:
         """Stein's unbiased estimate of the weighted squared error of the fit."""
@@ -73,7 +73,7 @@ Objective = Callable[[Problem, np.ndarray], np.ndarray]
 """What a rule minimises, scaled like a deviance, so that one tolerance suits all rules and units."""
 
 
-def _deviance(restricted: bool) -> Objective:
+def _likelihood(restricted: bool) -> Objective:
     def objective(problem: Problem, rho: np.ndarray) -> np.ndarray:
         D, Q = problem.solver.likelihood(rho)
         if problem.sigma_w is not None:
@@ -102,8 +102,8 @@ def _loocv(problem: Problem, rho: np.ndarray) -> np.ndarray:
 
 
 OBJECTIVES: dict[str, Objective] = {
-    "reml": _deviance(restricted=True),
-    "ml": _deviance(restricted=False),
+    "reml": _likelihood(restricted=True),
+    "ml": _likelihood(restricted=False),
     "sure": _sure,
     "gcv": _gcv,
     "loocv": _loocv,

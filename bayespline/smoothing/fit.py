@@ -213,6 +213,16 @@ class SplineFit(Summarised):
         return draw_residuals(ax, data.x, data.x.values[used], residuals, data.weights is not None)
 
 
+def problem_of(fit: SplineFit) -> Problem:
+    """The data, penalty and solver behind a fit, for the package's other folders."""
+    return fit._problem
+
+
+def law_of(fit: SplineFit) -> GaussianCurve:
+    """The law of a fit's curve, for the package's other folders."""
+    return fit._law
+
+
 def rule_label(method: str) -> str:
     """A rule's name as it is written in prose."""
     return method if method == "discrepancy" else method.upper()

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +11,9 @@ import pandas as pd
 
 from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, warn, whole
 from bayespline.inputs.columns import Column, new_points
-from bayespline.laws.bands import SIMULATED_CURVES, Band, Mixture, covering_points
+from bayespline.laws.bands import Band, Mixture, covering_points
+from bayespline.laws.law import Law, band_columns
+from bayespline.laws.law import runs as runs
 from bayespline.plots.curves import draw_curve
 from bayespline.smoothing.observations import Observations
 from bayespline.spline.knots import tie_width
@@ -23,23 +23,14 @@ from bayespline.spline.solver import Solution
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CELLS_AT_ONCE = 4_000_000
 _COLUMNS = pd.Index(["x", "mean", "sd", "lower", "upper"])
 
 
-class CurveLaw(ABC):
-    """The distribution of one smooth, given the data."""
+class CurveLaw(Law[Stencil]):
+    """The `Law` of one smooth, with the tables, draws and figure that users ask of it."""
 
     data: Observations
-    edf: float
-
-    @abstractmethod
-    def mixtures(self, points: Stencil) -> Iterable[Mixture]:
-        """The law of the values at the points, as `Mixture`s of consecutive runs of them."""
-
-    @abstractmethod
-    def draws(self, points: Stencil, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Joint draws of the values at the points, of shape (count, points)."""
+    edf: float  # sets how finely a band or a figure follows the curve
 
     def _read(self, x: Any) -> Column:
         if x is None:
@@ -57,41 +48,36 @@ class CurveLaw(ABC):
         extrapolate: str = "linear",
         seed: Seed = None,
     ) -> pd.DataFrame:
-        deriv, rng, knots = whole("deriv", deriv, 0, 3), generator(seed), self.data.knots.values
-        band, new = Band.read(level, interval, deriv), self._read(x)
+        deriv = whole("deriv", deriv, 0, 3)
+        rng = generator(seed)
+        band = Band.read(level, interval, deriv)
+        new = self._read(x)
         if x is None and weights is None and band.interval == "prediction":
             weights = self.data.weights
         row_weights = band.weights(weights, len(new.values), self.data.weights is not None)
+        knots = self.data.knots.values
         points = stencil(knots, within_knots(new, knots, extrapolate), deriv)
-        critical = self._critical_value(band, deriv, rng) if band.interval == "simultaneous" else math.nan
-        parts, start = [], 0
-        for law in self.mixtures(points):
-            stop = start + law.means.shape[1]
-            parts.append(
-                band.columns(law, None if row_weights is None else row_weights[start:stop], critical)
-            )
-            start = stop
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+        def whole_range() -> Stencil:  # so that no point's band depends on the others asked for
+            return stencil(knots, covering_points(knots, self.edf), deriv)
+
+        columns = band_columns(self, points, band, rng, row_weights, whole_range)
         if new.times is None:  # one block of numbers is several times quicker to wrap than five columns
             block = np.array([new.values, *columns.values()]).T
             return pd.DataFrame(block, index=new.index, columns=_COLUMNS.view(), copy=False)
         return pd.DataFrame({"x": new.times.copy(), **columns}, index=new.index, copy=False)
 
-    def _critical_value(self, band: Band, deriv: int, rng: np.random.Generator) -> float:
-        """For the whole range of the knots, so that no point's band depends on the others asked for."""
-        knots = self.data.knots.values
-        points = stencil(knots, covering_points(knots, self.edf), deriv)
-        mean, sd = np.hstack([law.moments() for law in self.mixtures(points)])
-        return band.critical_value(self.draws(points, SIMULATED_CURVES, rng) - mean, sd)
-
     def sample(self, x: Any = None, *, draws: int = 1000, deriv: int = 0, seed: Seed = None) -> np.ndarray:
-        draws, deriv, values = whole("draws", draws), whole("deriv", deriv, 0, 3), self._read(x).values
+        draws = whole("draws", draws)
+        deriv = whole("deriv", deriv, 0, 3)
+        values = self._read(x).values
         what = f"{draws:,} draws at {len(values):,} points"
         fits_in_memory(what, draws * len(values), "ask for fewer draws, or pass a grid as x")
         return self.draws(stencil(self.data.knots.values, values, deriv), draws, generator(seed))
 
     def plot(self, ax: Axes | None, label: str) -> Axes:
-        data, knots = self.data, self.data.knots.values
+        data = self.data
+        knots = data.knots.values
         grid = np.linspace(knots[0], knots[-1], int(np.clip(10 * self.edf, 400, 20_000)))
         used = data.knots.order
         rows = data.x.values[used], data.y.values[used]
@@ -106,7 +92,10 @@ class GaussianCurve(CurveLaw):
     """
 
     def __init__(self, data: Observations, solution: Solution, sigma_w: float, between: float) -> None:
-        self.data, self.solution, self.sigma_w, self.between = data, solution, sigma_w, between
+        self.data = data
+        self.solution = solution
+        self.sigma_w = sigma_w
+        self.between = between
         self.edf = float(solution.profile.edf[0])
 
     def _scaled(self, points: Stencil, errors: np.ndarray) -> np.ndarray:
@@ -148,9 +137,3 @@ def within_knots(new: Column, knots: np.ndarray, extrapolate: str) -> np.ndarray
             f'range, {low} to {high}; pass extrapolate="linear" or "nan" to allow them.'
         )
     return np.where(outside, np.nan, x)
-
-
-def runs(n: int, components: int) -> list[slice]:
-    """Slices of n points that keep a mixture of so many components small. There is at least one."""
-    size = max(_CELLS_AT_ONCE // components, 1)
-    return [slice(start, start + size) for start in range(0, max(n, 1), size)]

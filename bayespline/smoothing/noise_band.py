@@ -9,7 +9,7 @@ from scipy.special import chdtr
 
 from bayespline.inputs.arguments import fraction, instance, noise_level
 from bayespline.report import Summary, summarise
-from bayespline.smoothing.fit import SplineFit
+from bayespline.smoothing.fit import SplineFit, problem_of
 from bayespline.smoothing.rules import for_rss
 
 
@@ -57,5 +57,5 @@ def noise_band(fit: SplineFit, *, sigma_w: float, eps: float) -> NoiseBand:
     instance("fit", fit, SplineFit)
     n, variance, eps = fit.n_obs, noise_level(sigma_w) ** 2, fraction("eps", eps)
     low, high = n * (1 - eps), n * (1 + eps)
-    lower, upper = (math.exp(for_rss(fit._problem, size * variance)) for size in (low, high))
+    lower, upper = (math.exp(for_rss(problem_of(fit), size * variance)) for size in (low, high))
     return NoiseBand(lower, upper, float(chdtr(n, high) - chdtr(n, low)))
