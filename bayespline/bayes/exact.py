@@ -11,6 +11,7 @@ from bayespline.bayes.priors import Fixed, Freedom, Prior, Ratio, noise_prior, r
 from bayespline.bayes.quadrature import Envelope, Unbounded
 from bayespline.bayes.surface import Surface
 from bayespline.inputs.arguments import warn
+from bayespline.inputs.wording import argument
 from bayespline.smoothing.criteria import Problem
 from bayespline.spline.solver import log_of
 
@@ -32,7 +33,7 @@ class Variances:
         if size == 0 and not isinstance(self.sigma_w, Fixed):
             raise ValueError(
                 "The data lie exactly on an unpenalised curve, such as a line, so σ_w cannot be estimated; "
-                "give sigma_w as a number."
+                f"give {argument('sigma_w')} as a number."
             )
         self.problem, self.surface = problem, Surface(problem)
         self._size = size or getattr(self.sigma_w, "value", 0.0)
@@ -51,7 +52,9 @@ class Variances:
         falling = np.diff(D + surface.dof * log_Q) < -1e-3
         cause = "Rows with the same x all have exactly the same y, which on its own points to σ_w = 0"
         if not falling.any():
-            raise ValueError(f"{cause}, and there is no posterior; remove the duplicates, or give sigma_w.")
+            raise ValueError(
+                f"{cause}, and there is no posterior; remove the duplicates, or give {argument('sigma_w')}."
+            )
         warn(f"{cause}. The posterior passes over that solution; if the rows are duplicates, remove them.")
         return float(rho[falling.argmax()])
 

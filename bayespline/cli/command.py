@@ -12,19 +12,20 @@ from typing import Any
 import numpy as np
 
 from bayespline.bayes.posterior import posterior
-from bayespline.cli.fitting import read_and_fit
+from bayespline.cli.fitting import fit_table, read_columns
 from bayespline.cli.options import parse_options
 from bayespline.cli.report import Report
 from bayespline.cli.table import Table
 from bayespline.cli.terminal import (
     exit_on_interrupt,
-    in_flags,
     plain_warnings,
     tell,
     tolerate_any_encoding,
     write,
 )
+from bayespline.cli.wording import CommandWording
 from bayespline.cli.writing import check_outputs, staged, write_table
+from bayespline.inputs.wording import worded_by
 from bayespline.plots.style import literal
 
 
@@ -53,10 +54,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(options: argparse.Namespace) -> str:
     check_outputs(options.file, [path for path in (options.out, options.plot) if path])
-    table, fit = read_and_fit(options)
-    report = Report.of(fit, posterior(fit, **_sampling(options)) if options.posterior else None)
-    text = report.as_json() if options.json else in_flags(report.as_text())
-    _write_files(options, table, report)
+    wording = CommandWording()
+    with worded_by(wording):
+        table = read_columns(options)
+        wording.rows = table.grid.rows
+        fit = fit_table(table, options)
+        report = Report.of(fit, posterior(fit, **_sampling(options)) if options.posterior else None)
+        text = report.as_json() if options.json else report.as_text()
+        _write_files(options, table, report)
     return text
 
 

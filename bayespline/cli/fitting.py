@@ -15,33 +15,28 @@ from bayespline.smoothing.smooth import smooth
 from bayespline.spline.penalty import CURVATURE
 
 
-def read_and_fit(options: argparse.Namespace) -> tuple[Table, SplineFit | GammFit]:
-    """Read the columns that the options name, and fit them."""
+def read_columns(options: argparse.Namespace) -> Table:
+    """Read the file, looking for the columns that the options name."""
     names = [options.x, options.y] if options.formula is None else _variables(options.formula)
-    table = read_table(options.file, options, names + [options.weights] * (options.weights is not None))
+    return read_table(options.file, options, names + [options.weights] * (options.weights is not None))
+
+
+def fit_table(table: Table, options: argparse.Namespace) -> SplineFit | GammFit:
+    """Fit the model that the options describe."""
     weights = None if options.weights is None else table.numbers(options.weights)
     method = options.method or "reml"
-    try:
-        if options.formula is not None:
-            return table, gamm(
-                options.formula, _frame(table, options.formula), weights=weights, method=method
-            )
-        return table, smooth(
-            table.axis(options.x),
-            table.numbers(options.y),
-            weights=weights,
-            penalty=options.penalty or CURVATURE,
-            method=method,
-            lam=options.lam,
-            edf=options.edf,
-            sigma_w=options.sigma_w,
-        )
-    except ValueError as error:
-        # The library counts the rows of data from 0, and the user counts the file's rows from 1.
-        text = re.sub(
-            r"\bat (?:position|index) (\d+)", lambda at: f"in row {table.grid.rows[int(at[1])]}", str(error)
-        )
-        raise ValueError(text) from error
+    if options.formula is not None:
+        return gamm(options.formula, _frame(table, options.formula), weights=weights, method=method)
+    return smooth(
+        table.axis(options.x),
+        table.numbers(options.y),
+        weights=weights,
+        penalty=options.penalty or CURVATURE,
+        method=method,
+        lam=options.lam,
+        edf=options.edf,
+        sigma_w=options.sigma_w,
+    )
 
 
 class _EveryName(frozenset[str]):

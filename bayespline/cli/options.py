@@ -7,6 +7,7 @@ from typing import NoReturn
 
 from bayespline import __version__
 from bayespline.cli.table import add_reading_options
+from bayespline.cli.wording import flag
 from bayespline.smoothing.rules import METHODS
 from bayespline.spline.penalty import Penalty
 
@@ -44,20 +45,16 @@ def parse_options(argv: Sequence[str] | None) -> argparse.Namespace:
         raise ValueError('give both --x COL and --y COL, or else --formula "y ~ s(x)".')
     for name, needed in _NEEDS.items():
         if getattr(options, name) is not None and getattr(options, needed) is None:
-            raise ValueError(f"{_flag(name)} has no use without {_flag(needed)}; add that, or leave it out.")
+            raise ValueError(f"{flag(name)} has no use without {flag(needed)}; add that, or leave it out.")
     if options.target_accept and options.posterior == "exact":
         raise ValueError("--target-accept is for NUTS; leave it out, or give --posterior collapsed.")
     return options
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def _check_for_formula(options: argparse.Namespace) -> None:
     for name, cure in _IN_THE_FORMULA.items():
         if getattr(options, name) is not None:
-            raise ValueError(f"{_flag(name)} does not go with --formula; {cure}.")
+            raise ValueError(f"{flag(name)} does not go with --formula; {cure}.")
     if options.posterior == "exact":
         raise ValueError("--posterior exact does not go with --formula; choose collapsed or hierarchical.")
     if options.method not in (None, "reml", "ml"):

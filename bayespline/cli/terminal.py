@@ -3,7 +3,6 @@
 import codecs
 import io
 import os
-import re
 import signal
 import sys
 import threading
@@ -36,14 +35,6 @@ def tolerate_any_encoding() -> None:
             stream.reconfigure(errors="bayespline")
 
 
-def in_flags(text: str) -> str:
-    """Reword the library's keywords as the command's flags."""
-    text = re.sub(r"(?<![\w'])(lam|edf|sigma_w|method|draws)=(['\"]?)([\w.+-]*\w)\2", r"--\1 \3", text)
-    text = re.sub(r"(?:(?<=ive\s)|(?<=ive\sa\s)|--)sigma_w\b", "--sigma-w", text)
-    text = re.sub(r"(?<=raise\s)(tune\sand\s)?draws\b", "--draws", text)
-    return re.sub(r"(?<=raise\s)target_accept\b", "--target-accept", text)
-
-
 def write(stream: TextIO | None, text: str) -> None:
     """Write now, so that a failure is raised here and not again when Python exits."""
     if stream is None:
@@ -60,7 +51,7 @@ def write(stream: TextIO | None, text: str) -> None:
 def tell(kind: str, message: object) -> None:
     """Put an error or a warning on one line of standard error."""
     with suppress(OSError):
-        write(sys.stderr, f"bayespline: {kind}: {in_flags(' '.join(str(message).splitlines()))}\n")
+        write(sys.stderr, f"bayespline: {kind}: {' '.join(str(message).splitlines())}\n")
 
 
 @contextmanager

@@ -12,6 +12,7 @@ import pandas as pd
 from bayespline.formula.parse import Formula, is_coded
 from bayespline.inputs.columns import Column, column, column_names, common_index, lookup, warn_if_far
 from bayespline.inputs.dates import as_times, to_days
+from bayespline.inputs.wording import at_row
 
 
 def select(data: Any, names: Sequence[str]) -> pd.DataFrame:
@@ -84,8 +85,8 @@ class Rows:
     def flag(self, rows: np.ndarray, cause: str, cure: str) -> None:
         """Record a fault of the rows in a mask."""
         if rows.any():
-            first = self.frame.index[rows.argmax()]
-            self.faults.append((rows, f"{cause} in {rows.sum()} row(s), the first at index {first}; {cure}."))
+            first = at_row(rows.argmax(), self.frame.index)
+            self.faults.append((rows, f"{cause} in {rows.sum()} row(s), the first {first}; {cure}."))
 
     def refuse_faults(self) -> None:
         """Raise the first fault."""

@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from bayespline.inputs.wording import ArgumentError
+
 Seed: TypeAlias = int | np.random.Generator | None
 
 MAX_CELLS = 250_000_000
@@ -20,7 +22,7 @@ MAX_CELLS = 250_000_000
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     """Return `value` if it is one of `options`."""
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name}={value!r} is unknown; choose one of {', '.join(map(repr, options))}.")
+        raise ArgumentError(name, value, f"is unknown; choose one of {', '.join(map(repr, options))}.")
     return value
 
 
@@ -29,7 +31,7 @@ def number(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value):
-        raise ValueError(f"{name}={value!r} is not a number; give one real number.")
+        raise ArgumentError(name, value, "is not a number; give one real number.")
     return float(value)
 
 
@@ -37,7 +39,7 @@ def non_negative(name: str, value: Any) -> float:
     """Return a number from 0 to infinity, both included."""
     result = number(name, value)
     if result < 0:
-        raise ValueError(f"{name}={result:g} is negative; give 0 or more.")
+        raise ArgumentError(name, result, "is negative; give 0 or more.")
     return result
 
 
@@ -45,7 +47,7 @@ def positive(name: str, value: Any) -> float:
     """Return a finite number above 0."""
     result = number(name, value)
     if not 0 < result < math.inf:
-        raise ValueError(f"{name}={result:g} is out of range; give a finite number above 0.")
+        raise ArgumentError(name, result, "is out of range; give a finite number above 0.")
     return result
 
 
@@ -53,14 +55,14 @@ def noise_level(value: Any) -> float:
     """Return a σ_w whose square, and its ratio to that of any y, are ordinary numbers."""
     result = positive("sigma_w", value)
     if not 1e-50 <= result <= 1e50:
-        raise ValueError(f"sigma_w={result:g} is out of range; rescale y so that it is from 1e-50 to 1e50.")
+        raise ArgumentError("sigma_w", result, "is out of range; rescale y so that it is from 1e-50 to 1e50.")
     return result
 
 
 def flag(name: str, value: Any) -> bool:
     """Return True or False, and refuse what merely has a truth value, such as "no"."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name}={value!r} will not do; give True or False.")
+        raise ArgumentError(name, value, "will not do; give True or False.")
     return bool(value)
 
 
@@ -68,7 +70,7 @@ def fraction(name: str, value: Any) -> float:
     """Return a number strictly between 0 and 1."""
     result = number(name, value)
     if not 0 < result < 1:
-        raise ValueError(f"{name}={result:g} is out of range; give a number between 0 and 1.")
+        raise ArgumentError(name, result, "is out of range; give a number between 0 and 1.")
     return result
 
 
@@ -77,7 +79,8 @@ def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int
     is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not is_whole or value < least or (most is not None and value > most):
         allowed = f"of at least {least}" if most is None else f"from {least} to {most}"
-        raise ValueError(f"{name}={value!r} will not do; give a whole number {allowed}.")
+        kind = ", not a float" if isinstance(value, float) else ""
+        raise ArgumentError(name, value, f"will not do; give a whole number {allowed}{kind}.")
     return int(value)
 
 

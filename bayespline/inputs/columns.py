@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayespline.inputs.arguments import warn
 from bayespline.inputs.dates import as_times, from_days, to_days
+from bayespline.inputs.wording import ArgumentError, at_row
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Column:
 def column(values: Any, role: str, *, dates: bool = False) -> Column:
     """Copy `values` into a `Column`. `role` names the argument in errors."""
     if isinstance(values, str):
-        raise ValueError(f"{role}={values!r} is a column name; pass the table too, as data=.")
+        raise ArgumentError(role, values, "is a column name; pass the table too, as data=.")
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     index = values.index if isinstance(values, pd.Series) else None
@@ -60,7 +61,7 @@ def column(values: Any, role: str, *, dates: bool = False) -> Column:
     infinite = np.isinf(floats)
     if infinite.any():
         raise ValueError(
-            f"{role} has {infinite.sum()} infinite value(s), the first at position {infinite.argmax()}; "
+            f"{role} has {infinite.sum()} infinite value(s), the first {at_row(infinite.argmax())}; "
             "remove them, or set them to NaN to leave those rows out."
         )
     return Column(floats, name, index, times)
@@ -92,8 +93,8 @@ def weight_column(values: Any) -> Column:
     if negative.any():
         first = int(negative.argmax())
         raise ValueError(
-            f"weights has {negative.sum()} negative value(s), the first {weights.values[first]:g} at "
-            f"position {first}; a weight is an inverse variance, so give 0 or more."
+            f"weights has {negative.sum()} negative value(s), the first {weights.values[first]:g} "
+            f"{at_row(first)}; a weight is an inverse variance, so give 0 or more."
         )
     return weights
 
@@ -115,9 +116,9 @@ def lookup(data: Any, given: Any, role: str) -> Any:
         return given
     names = column_names(data)
     if given not in names:
-        raise ValueError(f"{role}={given!r} is not a column of data; choose one of {names}.")
+        raise ArgumentError(role, given, f"is not a column of data; choose one of {names}.")
     if names.count(given) > 1:
-        raise ValueError(f"{role}={given!r} names {names.count(given)} columns of data; rename all but one.")
+        raise ArgumentError(role, given, f"names {names.count(given)} columns of data; rename all but one.")
     return data[given]
 
 
@@ -178,7 +179,7 @@ def _floats(values: Any, role: str) -> np.ndarray:
     for position in np.flatnonzero(~missing):
         if not isinstance(items[position], numbers.Real | decimal.Decimal | np.bool_):
             raise ValueError(
-                f"{role} holds {items[position]!r} at position {position}, which is not a real number; "
+                f"{role} holds {items[position]!r} {at_row(position)}, which is not a real number; "
                 "convert the column first, with pandas.to_numeric or pandas.to_datetime."
             )
     return np.where(missing, np.nan, items).astype(float)

@@ -11,6 +11,7 @@ from scipy import linalg
 from scipy.optimize import minimize_scalar
 
 from bayespline.inputs.arguments import instance, warn
+from bayespline.inputs.wording import argument
 from bayespline.mixed.design import MixedDesign, split_for
 from bayespline.mixed.henderson import henderson
 from bayespline.smoothing.fit import SplineFit
@@ -39,7 +40,7 @@ def equivalence(fit: SplineFit) -> pd.DataFrame:
     if not (fit.sigma_w > 0 and math.isfinite(fit.sigma_s)):
         raise ValueError(
             f"The fit has σ_w = {fit.sigma_w:g} and σ_s = {fit.sigma_s:g}, which give no mixed model; "
-            "fit with a λ above 0, and give sigma_w if no residual is left."
+            f"fit with a λ above 0, and give {argument('sigma_w')} if no residual is left."
         )
     data = fit._problem.data
     used = data.used

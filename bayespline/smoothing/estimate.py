@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from bayespline.inputs.wording import argument
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.rules import Choice
 from bayespline.spline.penalty import Penalty
@@ -36,7 +37,8 @@ def estimate(problem: Problem, method: str, choice: Choice, profile: Profile) ->
     elif problem.dof(restricted=True) == 0 or (interpolates and data.n == data.m and method == "fixed"):
         sigma_w = math.nan
         notes.append(
-            "The curve passes through every row, so σ_w cannot be estimated; give sigma_w for bands."
+            "The curve passes through every row, so σ_w cannot be estimated; "
+            f"give {argument('sigma_w')} for bands."
         )
     elif interpolates or not profiled:
         sigma_w = math.sqrt(rss / problem.residual_dof(profile)[0])
@@ -44,7 +46,8 @@ def estimate(problem: Problem, method: str, choice: Choice, profile: Profile) ->
         sigma_w = math.sqrt((data.scatter + profile.Q[0]) / problem.dof(restricted))
     if sigma_w == 0:
         notes.append(
-            "No residual is left, so σ_w cannot be estimated above 0; if there is noise, give sigma_w."
+            "No residual is left, so σ_w cannot be estimated above 0; "
+            f"if there is noise, give {argument('sigma_w')}."
         )
 
     if choice.rho == math.inf:

@@ -103,11 +103,19 @@ class Observations:
 def usable_rows(columns: dict[str, Column]) -> tuple[pd.Index | None, np.ndarray]:
     """The columns' common index, and which rows are complete and of positive weight."""
     index = common_index(columns)
-    used = complete_rows({role: np.isnan(item.values) for role, item in columns.items()})
+    used = complete_rows(_missing_by_name(columns))
     if "weights" in columns:
         used &= columns["weights"].values > 0
         check_size("weights", columns["weights"].values[used])
     return index, used
+
+
+def _missing_by_name(columns: dict[str, Column]) -> dict[str, np.ndarray]:
+    """Where values are missing, under the user's names for the columns, of which two may be alike."""
+    missing: dict[str, np.ndarray] = {}
+    for item in columns.values():
+        missing[item.name] = np.isnan(item.values) | missing.get(item.name, False)
+    return missing
 
 
 def check_size(role: str, values: np.ndarray) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayespline.inputs.wording import ArgumentError, argument
 from bayespline.smoothing.criteria import OBJECTIVES, Problem
 from bayespline.smoothing.search import crossing, minimise
 
@@ -39,7 +40,8 @@ def choose(problem: Problem, method: str, reml: float | None = None) -> Choice:
     obstacle = _obstacle_to_discrepancy(problem, sigma_w)
     if obstacle and problem.sigma_w is not None:
         low, high = (math.sqrt(rss / problem.data.n) for rss in (problem.data.scatter, problem.null_rss))
-        cure = f"Give a sigma_w between {low:.6g} and {high:.6g}, or choose" if low < high else "Choose"
+        another_noise = f"Give a {argument('sigma_w')} between {low:.6g} and {high:.6g}"
+        cure = f"{another_noise}, or choose" if low < high else "Choose"
         raise ValueError(f"{obstacle} {cure} another method.")
     if obstacle:
         notes.append(f"{obstacle} The nearer limit is taken.")
@@ -95,7 +97,7 @@ def for_edf(problem: Problem, edf: float) -> float:
         cause = (
             f"more than the {m} distinct x values allow" if edf > m else "less than the penalty leaves free"
         )
-        raise ValueError(f"edf={edf:g} is {cause}; choose one from {d} to {m}.")
+        raise ArgumentError("edf", edf, f"is {cause}; choose one from {d} to {m}.")
     if edf in (d, m):
         return math.inf if edf == d else -math.inf
     return crossing(lambda rho: edf - problem.solver.profile(rho).edf, problem.solver)
@@ -105,9 +107,10 @@ def for_roughness(problem: Problem, roughness: float) -> float:
     """The ρ at which the penalty's value is `roughness`."""
     most = problem.solver.profile(np.array([-np.inf])).roughness[0]
     if roughness > most * (1 + 1e-9):
-        raise ValueError(
-            f"roughness={roughness:g} is more than that of the interpolating spline; "
-            f"choose one from 0 to {most:.6g}."
+        raise ArgumentError(
+            "roughness",
+            roughness,
+            f"is more than that of the interpolating spline; choose one from 0 to {most:.6g}.",
         )
     if roughness == 0 or roughness > most * (1 - 1e-12):
         return -math.inf if roughness else math.inf

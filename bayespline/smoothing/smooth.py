@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from bayespline.inputs.arguments import choice, noise_level, non_negative, number
+from bayespline.inputs.wording import argument
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.fit import SplineFit, fit_at
 from bayespline.smoothing.observations import Observations
@@ -58,8 +59,9 @@ def smooth(
     """
     choice("method", method, METHODS)
     targets = {"lam": lam, "edf": edf, "roughness": roughness}
-    given = [f"{name}={value!r}" for name, value in targets.items() if value is not None]
-    given += [f"method={method!r}"] * (method != "reml")
+    given = [argument(name, value) for name, value in targets.items() if value is not None]
+    if method != "reml":
+        given.append(argument("method", method))
     if len(given) > 1:
         raise ValueError(f"{' and '.join(given)} conflict, since each sets the smoothness; give only one.")
     lam = None if lam is None else non_negative("lam", lam)

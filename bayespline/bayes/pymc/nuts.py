@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayespline.bayes.draws import Draws, Variable
 from bayespline.bayes.versions import from_arviz, quietly
+from bayespline.inputs.wording import argument
 
 with quietly():
     import arviz as az
@@ -62,16 +63,16 @@ def diagnose(draws: Draws) -> tuple[pd.DataFrame, list[str]]:
     if divergent := int(stats["diverging"].sum()) if "diverging" in stats else 0:
         troubles.append(
             f"{divergent:,} of {chains * length:,} draws diverged, so NUTS may have missed part of the "
-            "posterior; raise target_accept to 0.99."
+            f"posterior; raise {argument('target_accept')} to 0.99."
         )
     if table["r_hat"].max() > 1.01:
         troubles.append(
             f"The chains disagree: R-hat is {table['r_hat'].max():.3f} for {table['r_hat'].idxmax()}, and "
-            "should be under 1.01; raise tune and draws."
+            f"should be under 1.01; tune for longer, and raise {argument('draws')}."
         )
     if table["ess"].min() < 400:
         troubles.append(
             f"There are only {table['ess'].min():.0f} effective draws of {table['ess'].idxmin()}, and "
-            "intervals need about 400; raise draws."
+            f"intervals need about 400; raise {argument('draws')}."
         )
     return table, troubles

@@ -1,0 +1,66 @@
+"""The library's messages in the command's terms: options for arguments, and the file's rows for positions."""
+
+import re
+import shlex
+from typing import Any
+
+import numpy as np
+
+from bayespline.inputs.wording import Wording
+
+_OPTIONS = frozenset(
+    {
+        *("x", "y", "formula", "weights", "penalty", "sigma_w", "method", "lam", "edf"),
+        *("correlation", "time", "series", "sigma", "family", "link", "seed", "draws", "target_accept"),
+        *("encoding", "sep", "decimal", "date_order", "sheet", "header_row", "skip_rows", "na"),
+    }
+)
+"""The arguments that the command has under the same name."""
+
+
+def flag(name: str) -> str:
+    """The option that sets an attribute of the parsed options."""
+    return "--" + name.replace("_", "-")
+
+
+class CommandWording(Wording):
+    """Names options as a shell takes them. `rows` has the file's row for each position, once it is read."""
+
+    def __init__(self) -> None:
+        self.rows = np.empty(0, dtype=int)
+
+    def argument(self, name: str, value: Any, of: str | None) -> str:
+        """The option, with its value; Python's spelling where the command has no such option."""
+        if (name, of) == ("method", "posterior"):
+            return _option("posterior", value)
+        if name == "correlation" and hasattr(value, "by"):
+            return _serial_options(value)
+        if name in _OPTIONS:
+            return _option(name, value)
+        return super().argument(name, value, of)
+
+    def at_row(self, position: int, index: Any) -> str:
+        """The row of the file. An index is the command's own, which counts the table's rows from 0."""
+        return f"in row {self.rows[position if index is None else index[position]]}"
+
+
+def _option(name: str, value: Any) -> str:
+    if value is ...:
+        return flag(name)
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    # Double quotes serve Windows' shells as well, but leave some characters to a POSIX one.
+    if re.search(r'["`$\\!]', text):
+        text = shlex.quote(text)
+    elif shlex.quote(text) != text:
+        text = f'"{text}"'
+    return f"{flag(name)} {text}"
+
+
+def _serial_options(correlation: Any) -> str:
+    """The options that stand for an `AR1`."""
+    options = [_option("correlation", "ar1")]
+    if correlation.time is not None:
+        options.append(_option("time", correlation.time))
+    series = [correlation.by] if isinstance(correlation.by, str) else correlation.by or []
+    options += [_option("series", name) for name in series]
+    return " ".join(options)
