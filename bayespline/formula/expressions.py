@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayespline.formula.frames import Rows
-from bayespline.formula.parse import bare, is_coded
+from bayespline.formula.text import bare, is_coded
 from bayespline.inputs.columns import Column, column
 from bayespline.smoothing.observations import check_size
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespline.formula.parse import Formula, is_coded
+from bayespline.formula.specs import Formula
+from bayespline.formula.text import is_coded
 from bayespline.inputs.columns import Column, column, column_names, common_index, lookup, warn_if_far
 from bayespline.inputs.dates import as_times, to_days
 from bayespline.inputs.wording import at_row
