@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,13 @@ from bayespline.additive.conditional import Conditional
 from bayespline.additive.fit import GammFit
 from bayespline.additive.law import AdditiveLaw, draw_given
 from bayespline.additive.threads import one_thread
+from bayespline.bayes.account import Account
 from bayespline.bayes.additive_priors import Components
 from bayespline.bayes.priors import HalfT, Ratio
 from bayespline.bayes.pymc.additive_model import additive_model, variable_name
 from bayespline.bayes.pymc.nuts import diagnose, sample
 from bayespline.bayes.result import Posterior
+from bayespline.bayes.smoothness import ParameterPlot
 
 AVERAGED_DRAWS = 200
 """How many draws of the variances, evenly spaced along the chains, a prediction is averaged over."""
@@ -62,8 +63,14 @@ def additive_posterior(
     priors = {f"sigma_s[{name}]": str(prior) for name, prior in parts.priors.items()}
     priors |= {"correlations": "uniform, LKJ(1)"} if parts.pairs else {}
     priors["sigma_w"] = str(parts.sigma_w)
+    estimates = dict(zip(prior_draws, parts.estimates(), strict=True))
     return Posterior(
-        method, math.nan, fit, draws, law, priors, prior_draws, *diagnose(draws), parts.estimates()
+        method=method,
+        _fit=fit,
+        _draws=draws,
+        _law=law,
+        _account=Account(subject=fit.formula, priors=priors, sampling=diagnose(draws, method)),
+        _smoothness=ParameterPlot(prior_draws=prior_draws, estimates=estimates, rule=fit.method.upper()),
     )
 
 

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from scipy.special import ndtr
 
 from bayespline.inputs.arguments import fits_in_memory
 from bayespline.laws.bands import Mixture
+from bayespline.laws.law import runs
 from bayespline.smoothing.criteria import Problem
-from bayespline.smoothing.law import CurveLaw, GaussianCurve, runs
+from bayespline.smoothing.law import CurveLaw, GaussianCurve
 from bayespline.spline.pieces import Stencil
 
+_NEEDS_TERMS = "is for the posterior of a GammFit; for one smooth, use predict or sample."
 _SLICES = 20
 _KEPT_KNOTS = 5000  # up to this size, the slices' solutions are kept between calls
 
@@ -70,6 +72,15 @@ class AveragedCurve(CurveLaw):
             sigma_w = rng.choice(levels, np.count_nonzero(which == k), p=shares / shares.sum())
             result[which == k] = self._curve(rho).draws_given(points, sigma_w, rng)
         return result
+
+    def plot(self, ax: Any, label: str = "Posterior mean") -> Any:
+        return super().plot(ax, label)
+
+    def effect(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise ValueError(f"effect {_NEEDS_TERMS}")
+
+    def contrast(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise ValueError(f"contrast {_NEEDS_TERMS}")
 
 
 def curves_given(

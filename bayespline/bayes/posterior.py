@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from bayespline.additive.fit import GammFit
-from bayespline.bayes.result import Posterior
+from bayespline.bayes.result import Posterior, warn_of_troubles
 from bayespline.bayes.single import read_variances, single_posterior
-from bayespline.inputs.arguments import Seed, choice, fits_in_memory, flag, generator, instance, warn, whole
+from bayespline.inputs.arguments import Seed, choice, fits_in_memory, flag, generator, instance, whole
 from bayespline.smoothing.fit import SplineFit
 
 FORMS = ("hierarchical", "collapsed")
@@ -90,8 +90,7 @@ def posterior(
         from bayespline.bayes.additive import additive_posterior
 
         result = additive_posterior(fit, sigma_s, sigma_w, method, pointwise, rng, options)
-    for trouble in result._troubles:
-        warn(trouble)
+    warn_of_troubles(result)
     return result
 
 

@@ -2,37 +2,67 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from bayespline.additive.fit import GammFit
-from bayespline.additive.law import AdditiveLaw
-from bayespline.bayes.averaged import AveragedCurve
+from bayespline.bayes.account import Account
 from bayespline.bayes.draws import Draws
-from bayespline.inputs.arguments import choice
-from bayespline.plots.smoothness import Panel, draw_smoothness
-from bayespline.report import Summarised, Summary, summarise
+from bayespline.inputs.arguments import Seed, choice, warn
+from bayespline.report import Summarised, Summary
 from bayespline.smoothing.fit import SplineFit
-from bayespline.smoothing.rules import choose
+
+_NEUTRAL = {"deriv": 0, "extrapolate": "linear", "groups": True, "scale": "response"}
+"""The options that only one kind of fit has, each at the value which asks for nothing."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+class Averaged(Protocol):
+    """A model's law averaged over its variances. Each method takes the arguments of the fit's own."""
+
+    @property
+    def predict(self) -> Callable[..., pd.DataFrame]: ...
+
+    @property
+    def sample(self) -> Callable[..., np.ndarray]: ...
+
+    @property
+    def effect(self) -> Callable[..., pd.DataFrame]: ...
+
+    @property
+    def contrast(self) -> Callable[..., pd.DataFrame]: ...
+
+    def plot(self, ax: Any) -> Any: ...
+
+
+class SmoothnessPlot(Protocol):
+    """What ``plot("smoothness")`` draws for one kind of model."""
+
+    def draw(self, ax: Any, draws: pd.DataFrame) -> Any:
+        """Draw the priors and the posterior, whose `draws` are those of `to_frame`."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Posterior(Summarised):
     """The posterior of a fit's variances and curve, as `posterior` returns it.
 
     Attributes
     ----------
     method : str
-        ``"exact"``, ``"collapsed"`` or ``"hierarchical"``.
+        The one that `posterior` used.
     log_bayes_factor : float
         The evidence for this model against σ_s = 0, which for the default penalty is a straight
         line. It depends on the scale of the prior of σ_s. NaN under an improper prior, and for a
         `GammFit`.
+    log_evidence : float
+        The log marginal likelihood, which compares models with the same rows and unpenalised
+        terms. NaN under an improper prior, and from NUTS on a `GammFit`.
 
     Examples
     --------
@@ -44,15 +74,13 @@ class Posterior(Summarised):
     """
 
     method: str
-    log_bayes_factor: float
-    _fit: SplineFit | GammFit
-    _draws: Draws
-    _law: AveragedCurve | AdditiveLaw
-    _priors: dict[str, str]
-    _prior_draws: dict[str, np.ndarray | None]  # of the columns that the smoothness plot shows
-    _diagnostics: pd.DataFrame | None = None
-    _troubles: list[str] = field(default_factory=list)
-    _estimates: list[float] = field(default_factory=list)  # a GammFit's own, for the same columns
+    log_bayes_factor: float = math.nan
+    log_evidence: float = math.nan
+    _fit: SplineFit | GammFit  # whose data and model this is the posterior of
+    _draws: Draws  # for `to_frame` and `idata`
+    _law: Averaged  # for predictions and their figure
+    _account: Account  # for the summary
+    _smoothness: SmoothnessPlot
 
     @cached_property
     def idata(self) -> Any:
@@ -60,83 +88,123 @@ class Posterior(Summarised):
         return self._draws.to_arviz()
 
     def to_frame(self) -> pd.DataFrame:
-        """The draws of ``sigma_s, sigma_w, lam, edf``, indexed by chain and draw."""
+        """The draws of ``sigma_s, sigma_w, lam, edf`` and any ``phi`` or ``shape``, by chain and draw."""
         return self._draws.table()
 
-    def predict(self, *args: Any, **options: Any) -> pd.DataFrame:
-        """As the fit's `predict`, with the same arguments, but averaged over the variances."""
-        return self._law.predict(*args, **options)
+    def predict(
+        self,
+        x: Any = None,
+        *,
+        data: Any = None,
+        deriv: int = 0,
+        groups: bool = True,
+        level: float = 0.95,
+        interval: str = "credible",
+        weights: Any = None,
+        extrapolate: str = "linear",
+        scale: str = "response",
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """As the fit's `predict`, but averaged over the variances.
 
-    def sample(self, *args: Any, **options: Any) -> np.ndarray:
-        """As `SplineFit.sample`, but averaged over the variances.
-
-        For a `GammFit` the arguments are ``data=None, *, groups=True, draws=1000, seed=None``.
+        Parameters
+        ----------
+        x, data : array-like or table, optional
+            Where to predict, under either name; by default at the input's rows.
+        level, interval, weights, seed
+            As for any fit.
+        deriv, extrapolate
+            As in `SplineFit.predict`, for one smooth alone.
+        groups, scale
+            As in `GammFit.predict`, for a `GammFit` alone.
         """
-        return self._law.sample(*args, **options)
+        method = self._law.predict
+        own = _options_of(method, deriv=deriv, groups=groups, extrapolate=extrapolate, scale=scale)
+        return method(_either(x, data), level=level, interval=interval, weights=weights, seed=seed, **own)
 
-    def _additive(self, name: str) -> AdditiveLaw:
-        if not isinstance(self._law, AdditiveLaw):
-            raise ValueError(
-                f"{name} is for the posterior of a GammFit; for one smooth, use predict or sample."
-            )
-        return self._law
+    def sample(
+        self,
+        x: Any = None,
+        *,
+        data: Any = None,
+        draws: int = 1000,
+        deriv: int = 0,
+        groups: bool = True,
+        scale: str = "response",
+        seed: Seed = None,
+    ) -> np.ndarray:
+        """Draws of the curve, of shape (draws, rows), with the arguments as in `predict`."""
+        method = self._law.sample
+        own = _options_of(method, deriv=deriv, groups=groups, scale=scale)
+        return method(_either(x, data), draws=draws, seed=seed, **own)
 
-    def effect(self, *args: Any, **options: Any) -> pd.DataFrame:
+    def effect(
+        self,
+        term: str,
+        x: Any = None,
+        *,
+        deriv: int = 0,
+        level: float = 0.95,
+        interval: str = "credible",
+        extrapolate: str = "linear",
+        seed: Seed = None,
+    ) -> pd.DataFrame:
         """As `GammFit.effect`, but averaged over the variances."""
-        return self._additive("effect").effect(*args, **options)
+        return self._law.effect(
+            term, x, deriv=deriv, level=level, interval=interval, extrapolate=extrapolate, seed=seed
+        )
 
-    def contrast(self, *args: Any, **options: Any) -> pd.DataFrame:
+    def contrast(
+        self,
+        data_a: Any,
+        data_b: Any,
+        *,
+        groups: bool = True,
+        level: float = 0.95,
+        interval: str = "credible",
+        seed: Seed = None,
+    ) -> pd.DataFrame:
         """As `GammFit.contrast`, but averaged over the variances."""
-        return self._additive("contrast").contrast(*args, **options)
+        return self._law.contrast(data_a, data_b, groups=groups, level=level, interval=interval, seed=seed)
 
     def summary(self) -> Summary:
-        """The priors, each variable's median and central 95% interval, and any trouble in sampling."""
-        draws, (chains, length) = self.to_frame(), self._draws.shape
-        # λ has no mean where σ_s may be near 0, and may be infinite, so no quantile is interpolated.
-        quantiles = np.quantile(draws.to_numpy(), [0.5, 0.025, 0.975], axis=0, method="closest_observation")
-        table = pd.DataFrame(quantiles.T, index=draws.columns, columns=["median", "lower", "upper"])
-        if self._diagnostics is None:
-            how = f"exact, {chains * length:,} independent draws"
-        else:
-            how = f"{self.method}, NUTS, {chains} × {length:,} draws"
-            table = table.join(self._diagnostics)
-        facts: dict[str, Any] = {"method": how} | {
-            f"prior of {name}": text for name, text in self._priors.items()
-        }
-        if not math.isnan(self.log_bayes_factor):
-            facts["log Bayes factor"] = f"{round(self.log_bayes_factor, 2):.9g} against sigma_s = 0"
-        if isinstance(self._fit, GammFit):
-            subject = self._fit.formula
-        else:
-            data = self._fit._problem.data
-            subject = f"the spline of {data.y.name} on {data.x.name}"
-        return summarise(
-            f"Posterior of {subject}", facts, {"Medians and 95% intervals": table}, self._troubles
-        )
+        """The priors, each variable's median and central 95% interval, and any sign of trouble."""
+        return self._account.summary(self.to_frame(), self.log_bayes_factor, self.log_evidence, [])
 
     def plot(self, kind: str = "fit", *, ax: Any = None) -> Any:
         """Draw the curve and its band (``"fit"``), or the prior and posterior of the ``"smoothness"``.
 
-        For a `GammFit` there is a panel for each term, and the result is an array of axes.
+        For a `GammFit` there is a panel for each term, and the result is an array of axes. So it is
+        for the smoothness of one smooth whose φ is estimated, which adds the edf against φ.
         """
-        fit, draws = self._fit, self.to_frame()
         if choice("kind", kind, ("fit", "smoothness")) == "fit":
-            return (
-                self._law.plot(ax)
-                if isinstance(self._law, AdditiveLaw)
-                else self._law.plot(ax, "Posterior mean")
+            return self._law.plot(ax)
+        return self._smoothness.draw(ax, self.to_frame())
+
+
+def fit_of(posterior: Posterior) -> SplineFit | GammFit:
+    """The fit behind a posterior, for the package's other folders."""
+    return posterior._fit
+
+
+def warn_of_troubles(posterior: Posterior) -> None:
+    """Give a warning for each sign that the draws are poor."""
+    for trouble in posterior._account.sampling.troubles:
+        warn(trouble)
+
+
+def _either(x: Any, data: Any) -> Any:
+    if x is not None and data is not None:
+        raise ValueError("x and data both say where to predict; give one of them.")
+    return data if x is None else x
+
+
+def _options_of(method: Callable[..., Any], **options: Any) -> dict[str, Any]:
+    """The options that this kind of model takes. Any other must have been left alone."""
+    known = inspect.signature(method).parameters
+    for name, value in options.items():
+        if name not in known and not np.array_equal(value, _NEUTRAL[name]):
+            raise ValueError(
+                f"{name}={value!r} is no option of {method.__name__} for this kind of fit; leave it out."
             )
-        if isinstance(fit, SplineFit):
-            problem = fit._problem
-            reml = choose(problem, "reml").rho
-            edf = problem.solver.profile(np.array([reml, choose(problem, "sure", reml).rho])).edf
-            marks, limits = {"REML": edf[0], "SURE": edf[1]}, (problem.solver.null_dim, problem.data.m)
-            label = "effective degrees of freedom"
-            return draw_smoothness(ax, [Panel(label, draws["edf"], self._prior_draws["edf"], marks, limits)])[
-                0
-            ]
-        panels = [
-            Panel(name, draws[name], prior, {fit.method.upper(): estimate}, (0, math.inf))
-            for (name, prior), estimate in zip(self._prior_draws.items(), self._estimates, strict=True)
-        ]
-        return draw_smoothness(ax, panels)
+    return {name: value for name, value in options.items() if name in known}

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from bayespline.bayes.account import Account, Sampling
 from bayespline.bayes.averaged import AveragedCurve, curves_given
 from bayespline.bayes.draws import SAMPLE, Draws, Variable
 from bayespline.bayes.exact import Variances
 from bayespline.bayes.priors import Fixed
 from bayespline.bayes.result import Posterior
-from bayespline.smoothing.fit import SplineFit
+from bayespline.bayes.smoothness import EdfPlot
+from bayespline.smoothing.fit import SplineFit, problem_of
 from bayespline.spline.pieces import stencil
 
 MAX_KNOTS, MAX_ROWS = 2000, 100_000
@@ -21,14 +23,14 @@ MAX_KNOTS, MAX_ROWS = 2000, 100_000
 
 def read_variances(fit: SplineFit, sigma_s: Any, sigma_w: Any, form: str) -> Variances:
     """Check the size and the priors."""
-    data = fit._problem.data
+    data = problem_of(fit).data
     if form == "hierarchical" and (data.m > MAX_KNOTS or data.n > MAX_ROWS):
         raise ValueError(
             f"The hierarchical form takes at most {MAX_KNOTS:,} knots and {MAX_ROWS:,} rows, and this fit "
             f'has {data.m:,} and {data.n:,}; use "exact" or "collapsed", which give the same posterior at '
             "any size."
         )
-    return Variances(fit._problem, sigma_s, sigma_w)
+    return Variances(problem_of(fit), sigma_s, sigma_w)
 
 
 def single_posterior(
@@ -40,16 +42,16 @@ def single_posterior(
     options: dict[str, Any],
 ) -> Posterior:
     """`options` has `draws`, `chains` and whatever else goes to PyMC."""
-    problem, envelope, prior_edf = fit._problem, variances.envelope(), variances.prior_edf()
+    problem, envelope, prior_edf = problem_of(fit), variances.envelope(), variances.prior_edf()
     *points, log_evidence = envelope.nodes()
     log_bayes_factor = (
         math.nan if prior_edf is None else log_evidence - variances.envelope(null=True).nodes()[-1]
     )
-    checks: tuple[Any, ...] = ()
     if method == "exact":
         shape = options["chains"], options["draws"]
         u, v = envelope.draws(math.prod(shape), rng)
         draws = _complete(variances, shape, u, v)
+        sampling = Sampling(description=f"exact, {len(u):,} independent draws")
     else:
         from bayespline.bayes.pymc.nuts import diagnose, sample
         from bayespline.bayes.pymc.single_model import single_model
@@ -60,7 +62,8 @@ def single_posterior(
         with np.errstate(divide="ignore"):
             u, v = np.log(draws.flat("sigma_s")), np.log(draws.flat("sigma_w"))
         draws.add("edf", variances.surface.edf(2 * (v - u)))
-        points, checks = [u, v, np.ones(len(u))], diagnose(draws)
+        points = [u, v, np.ones(len(u))]
+        sampling = diagnose(draws, method)
     if pointwise:
         data, used = problem.data, problem.data.used
         if "mu" not in draws.variables:
@@ -73,7 +76,17 @@ def single_posterior(
     edf = float(variances.surface.edf(2 * (points[1] - points[0])[points[2].argmax()]))
     law = AveragedCurve(problem, points[0], points[1], points[2], edf)
     priors = {"sigma_s": str(variances.sigma_s), "sigma_w": str(variances.sigma_w)}
-    return Posterior(method, log_bayes_factor, fit, draws, law, priors, {"edf": prior_edf}, *checks)
+    subject = f"the spline of {problem.data.y.name} on {problem.data.x.name}"
+    return Posterior(
+        method=method,
+        log_bayes_factor=log_bayes_factor,
+        log_evidence=math.nan if prior_edf is None else log_evidence,
+        _fit=fit,
+        _draws=draws,
+        _law=law,
+        _account=Account(subject=subject, priors=priors, sampling=sampling),
+        _smoothness=EdfPlot(problem=problem, prior_edf=prior_edf),
+    )
 
 
 def _complete(variances: Variances, shape: tuple[int, int], u: np.ndarray, v: np.ndarray) -> Draws:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from bayespline.laws.likelihood import deviance_from_logs
 from bayespline.smoothing.criteria import Problem
 
 TOLERANCE = 1e-5
@@ -32,7 +33,7 @@ class Surface:
         solver = problem.solver
         self.null_dim, self.rank, self.dof = solver.null_dim, problem.rank, problem.dof(restricted=True)
         self.scatter, self.null_rss = problem.data.scatter, solver.null_rss
-        self._constant = self.dof * math.log(2 * math.pi) + solver.log_det_null - problem.data.log_weights
+        self._constant = problem.constant(restricted=True)
         low, high = max(solver.span[0] - 18, solver.floor), solver.span[1] + 12
         edges = np.linspace(low, high, math.ceil((high - low) / (5 if self.rank < 2000 else 12)) + 1)
         todo, least, starts, series = np.column_stack([edges[:-1], edges[1:]]), math.inf, [], []
@@ -88,7 +89,7 @@ class Surface:
     def loglik(self, log_sigma_s: Any, log_sigma_w: Any, xp: Any = np) -> Any:
         """The restricted log-likelihood."""
         D, log_Q = self.at(2 * (log_sigma_w - log_sigma_s), xp)
-        return -(self._constant + 2 * self.dof * log_sigma_w + xp.exp(log_Q - 2 * log_sigma_w) + D) / 2
+        return -deviance_from_logs(self.dof, log_Q, D, self._constant, log_sigma_w, xp) / 2
 
     def edf(self, rho: Any) -> Any:
         """d − dD/dρ."""

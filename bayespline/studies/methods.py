@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayespline.bayes.result import Posterior
+from bayespline.bayes.result import Posterior, fit_of
 from bayespline.inputs.arguments import instance, noise_level, warn
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.estimate import estimate
-from bayespline.smoothing.fit import SplineFit
+from bayespline.smoothing.fit import SplineFit, problem_of
 from bayespline.smoothing.path import path_table
 from bayespline.smoothing.rules import METHODS, Choice, choose
 
@@ -77,7 +77,8 @@ def _numbers(problem: Problem, method: str, chosen: Choice) -> tuple[float, floa
 
 def _medians(posterior: Posterior, problem: Problem) -> tuple[float, float, float, float]:
     instance("posterior", posterior, Posterior)
-    if not isinstance(posterior._fit, SplineFit) or not _same(posterior._fit._problem, problem):
+    fit = fit_of(posterior)
+    if not isinstance(fit, SplineFit) or not _same(problem_of(fit), problem):
         raise ValueError("posterior is of other data or another penalty than fit; give bs.posterior(fit).")
     lam, sigma_s, sigma_w = posterior.to_frame()[["lam", "sigma_s", "sigma_w"]].median()
     return lam, path_table(problem, [lam], sigma_w)["edf"].iloc[0], sigma_s, sigma_w

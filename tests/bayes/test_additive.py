@@ -79,7 +79,7 @@ def test_one_smooth_has_the_exact_posterior(table):
     table = table.assign(x=table.x.round(1), y=np.sin(8 * table.x) + table.z)
     post = bs.posterior(bs.gamm("y ~ s(x)", table), pointwise=True, **QUICK)
     exact = bs.posterior(bs.smooth("x", "y", data=table), draws=10_000, seed=1)
-    assert post._priors["sigma_s[s(x)]"] == exact._priors["sigma_s"]
+    assert post._account.priors["sigma_s[s(x)]"] == exact._account.priors["sigma_s"]
     ours, theirs = post.to_frame(), exact.to_frame()
     for name, other in {"sigma_s[s(x)]": "sigma_s", "sigma_w": "sigma_w", "edf": "edf"}.items():
         assert np.mean(ours[name] < theirs[other].median()) == pytest.approx(0.5, abs=0.05)

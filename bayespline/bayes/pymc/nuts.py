@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayespline.bayes.account import Sampling
 from bayespline.bayes.draws import Draws, Variable
 from bayespline.bayes.versions import from_arviz, quietly
 from bayespline.inputs.wording import argument
@@ -48,7 +49,7 @@ def sample(model: Any, start: dict[str, Any], seed: int, options: dict[str, Any]
 
 
 @np.errstate(all="ignore")  # a chain that never moves has an infinite R-hat
-def diagnose(draws: Draws) -> tuple[pd.DataFrame, list[str]]:
+def diagnose(draws: Draws, method: str) -> Sampling:
     """Each variable's effective draws and R-hat, and a sentence on each sign of trouble."""
     (chains, length), rows = draws.shape, {}
     for name, values in draws.table().items():
@@ -75,4 +76,5 @@ def diagnose(draws: Draws) -> tuple[pd.DataFrame, list[str]]:
             f"There are only {table['ess'].min():.0f} effective draws of {table['ess'].idxmin()}, and "
             f"intervals need about 400; raise {argument('draws')}."
         )
-    return table, troubles
+    description = f"{method}, NUTS, {chains} × {length:,} draws"
+    return Sampling(description=description, diagnostics=table, troubles=troubles)
