@@ -1,0 +1,181 @@
+"""What every family offers, and the response that it describes."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayespline.noise.families.links import Derivatives, Link
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The responses of n rows. A family's `read` decides which of the two kinds the user's weights are."""
+
+    values: np.ndarray  # y; for the binomial, the proportion of successes
+    weights: np.ndarray  # divide a row's variance: the binomial's trials, or a gamma or Student row's weight
+    repeats: np.ndarray  # multiply a row's log-likelihood: the weights of counts and of binary rows
+
+    @cached_property
+    def total_weights(self) -> np.ndarray:
+        """The product of both kinds."""
+        return self.weights * self.repeats
+
+    @cached_property
+    def logs(self) -> np.ndarray:
+        """log y, and 0 where y is 0."""
+        return np.log(np.where(self.values > 0, self.values, 1))
+
+
+class Slopes(NamedTuple):
+    """The derivatives in one of a family's parameters, for each row."""
+
+    loglik: np.ndarray  # of ℓ
+    score: np.ndarray  # of ℓ′
+    information: np.ndarray  # of W
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """The law of a response given its linear predictor η, at one shape and scale.
+
+    Methods that take a `Response` take η of shape (n,), and return a value for each row. The others
+    broadcast their arguments, and their `weights` are those of `Response.weights`.
+    """
+
+    link: Link
+    shape: float = math.nan  # NaN where the family has none
+    scale: float = 1.0  # σ_w, which only Student's t estimates
+
+    name: ClassVar[str]
+    links: ClassVar[tuple[Link, ...]]  # the default first
+    discrete: ClassVar[bool] = False  # whether y × weights is a whole number
+
+    @abstractmethod
+    def read(self, y: pd.Series, weights: np.ndarray) -> Response:
+        """Check a named column of numbers, whose index labels the rows in an error."""
+
+    # The likelihood
+
+    def loglik(self, response: Response, eta: np.ndarray) -> np.ndarray:
+        """ℓ = log p(y | η)."""
+        return self.saturated_loglik(response) - self.deviance(response, eta) / 2
+
+    @abstractmethod
+    def saturated_loglik(self, response: Response) -> np.ndarray:
+        """ℓ where μ = y."""
+
+    @abstractmethod
+    def deviance(self, response: Response, eta: np.ndarray) -> np.ndarray:
+        """Twice what ℓ falls short of `saturated_loglik`."""
+
+    @abstractmethod
+    def derivatives(self, response: Response, eta: np.ndarray) -> Derivatives:
+        """The first three derivatives of ℓ in η."""
+
+    def expected_information(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Fisher's information about η."""
+        return self.link.mean_slope(eta) ** 2 / np.maximum(self.variance(eta, weights), 1e-300)
+
+    def safe_information(self, response: Response, eta: np.ndarray) -> np.ndarray:
+        """Positive weights for a step towards the mode, where the observed ones give no minimum."""
+        return response.repeats * self.expected_information(eta, response.weights)
+
+    def escapes(self, response: Response) -> np.ndarray:
+        """−1 for a row whose ℓ is greatest at η = −∞, +1 for one where it is at +∞, and otherwise 0."""
+        return np.zeros(len(response.values))
+
+    # The family's own parameters, in coordinates that have no bounds
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The coordinates of those of "shape" and "scale" that the family has."""
+        return {}
+
+    def at(self, parameters: Mapping[str, float]) -> Self:
+        """The family at other coordinates."""
+        return self
+
+    def slopes(self, response: Response, eta: np.ndarray) -> dict[str, Slopes]:
+        """The derivatives in each coordinate."""
+        return {}
+
+    @property
+    def shape_limits(self) -> dict[float, str]:
+        """The ends of the shape's range that an estimate can reach, each with a note for the summary."""
+        return {}
+
+    def started(self, response: Response, eta: np.ndarray) -> Self:
+        """The family with a shape and scale that roughly suit the scatter around η."""
+        return self
+
+    @abstractmethod
+    def predictor_near(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """A finite η whose mean is close to y."""
+
+    # The distribution
+
+    @abstractmethod
+    def variance(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The variance of y."""
+
+    @abstractmethod
+    def cdf(self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """P(Y ≤ y)."""
+
+    @abstractmethod
+    def survival(self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """P(Y > y), with its digits where it is tiny."""
+
+    @abstractmethod
+    def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A new response for each η, as floats."""
+
+    def response_near(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """A value that y can take, close to the mean at η. It rises with η through all such values."""
+        mean = self.link.mean(eta)
+        return np.rint(mean * weights) / weights if self.discrete else mean
+
+    def quantile_residuals(self, response: Response, eta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Dunn and Smyth's residuals, which are standard normal if the model is right.
+
+        A discrete y gets a random place within its step of the distribution function.
+        """
+        y = response.values
+        weights = response.weights
+        below = self.cdf(y, eta, weights)
+        above = self.survival(y, eta, weights)
+        if self.discrete:
+            share = rng.uniform(size=len(y))
+            previous = np.maximum(y - 1 / weights, 0)
+            below = share * below + (1 - share) * np.where(y > 0, self.cdf(previous, eta, weights), 0)
+            above = share * above + (1 - share) * np.where(y > 0, self.survival(previous, eta, weights), 1)
+        return np.copysign(ndtri(np.maximum(np.minimum(below, above), 1e-300)), below - above)
+
+
+def refuse_rows(y: pd.Series, faulty: np.ndarray, fault: str, cure: str) -> None:
+    """Raise an error that names the first faulty row of a response, if there is one."""
+    if faulty.any():
+        first = int(faulty.argmax())
+        raise ValueError(
+            f"The response {y.name} {fault} in {faulty.sum()} row(s), the first {y.iloc[first]:.10g} at "
+            f"index {y.index[first]}; {cure}."
+        )
+
+
+def read_counts(y: pd.Series, if_negative: str, if_fractional: str) -> np.ndarray:
+    """A column as whole numbers from 0 up, with the cure for each way in which it may not be."""
+    values = y.to_numpy(dtype=float)
+    counts = np.rint(values)
+    refuse_rows(y, values < -1e-8, "is negative", if_negative)
+    refuse_rows(y, np.abs(values - counts) > 1e-8 + 1e-14 * counts, "is not a whole number", if_fractional)
+    refuse_rows(y, counts > 1e15, "is above 1e15", 'use family="gamma" for numbers so large')
+    return np.abs(counts)
