@@ -1,0 +1,76 @@
+"""What the checks know of a fit: a record of its rows, from any kind of model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayespline.inputs.columns import Column
+
+FEWEST_ROWS = 8
+"""With fewer informative rows than this, no check applies."""
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Each array has one entry for each row in the fit."""
+
+    values: np.ndarray
+    """Residuals that the model takes for independent and normal, with the variance 1 − leverage.
+
+    So they are divided by the noise's sd and whitened, or are quantile residuals.
+    """
+    leverage: np.ndarray
+    fitted: np.ndarray
+    response: Column
+    labels: pd.Index
+    """What the user calls each row: its label in the index, or its position."""
+    variables: Mapping[str, Column]
+    """The numeric predictors, by the names that a formula would use."""
+    factors: Mapping[str, pd.Categorical] = field(default_factory=dict)
+    """The fixed factors, likewise."""
+    family: str = "gaussian"
+    sigma: tuple[str, ...] = ()
+    """The terms that the fit's `sigma` formula already has."""
+    is_gamm: bool = True
+    """False for `smooth`, whose user must turn to `gamm` for some cures."""
+
+    @cached_property
+    def informative(self) -> np.ndarray:
+        """The rows that the fit does not simply pass through."""
+        return np.flatnonzero((self.leverage < 1 - 1e-6) & np.isfinite(self.values))
+
+    @cached_property
+    def studentised(self) -> np.ndarray:
+        """The residuals at variance 1, and 0 in the rows that are not informative."""
+        rows = self.informative
+        result = np.zeros(len(self.values))
+        result[rows] = self.values[rows] / np.sqrt(1 - self.leverage[rows])
+        return result
+
+    @property
+    def are_usable(self) -> bool:
+        """Whether enough noise is left to be checked."""
+        return len(self.informative) >= FEWEST_ROWS and bool(self.studentised.any())
+
+
+def rows_of(column: Column, rows: np.ndarray) -> Column:
+    """Some rows of a column, by position or by a mask."""
+    times = None if column.times is None else column.times[rows]
+    return replace(column, values=column.values[rows], index=None, times=times)
+
+
+def shown_at(column: Column, row: int) -> str:
+    """One value, as the user would write it."""
+    if column.times is None:
+        return f"{column.values[row]:.10g}"
+    return str(column.times[row]).removesuffix(" 00:00:00")
+
+
+def in_formula(name: str) -> str:
+    """A column's name as a formula must spell it."""
+    return name if name.isidentifier() else f"`{name}`"
