@@ -35,20 +35,20 @@ class Checks:
     spread_along: str
     """The variable or factor on which the spread depends most."""
 
-    def table(self, *, command: bool = False) -> pd.DataFrame:
-        """The result of `check()`. With `command`, advice names options in place of arguments."""
+    def table(self) -> pd.DataFrame:
+        """The result of `check()`."""
         findings = self.findings.values()
         columns = {
             "statistic": np.array([finding.statistic for finding in findings], dtype=float),
             "pvalue": np.array([finding.pvalue for finding in findings], dtype=float),
             "passed": np.array([finding.passed for finding in findings], dtype=bool),
-            "advice": [" ".join(finding.advice(command=command)) for finding in findings],
+            "advice": [" ".join(finding.advice) for finding in findings],
         }
         return pd.DataFrame(columns, index=list(self.findings))
 
-    def notes(self, *, command: bool = False) -> list[str]:
+    def notes(self) -> list[str]:
         """The advice of the failed checks, with each fault and each cure as a note of its own."""
-        return [line for finding in self.findings.values() for line in finding.advice(command=command)]
+        return [line for finding in self.findings.values() for line in finding.advice]
 
     def plot(self, ax: Any) -> np.ndarray:
         """Four panels: the residuals, their correlations, their sizes and their quantiles."""
@@ -69,7 +69,7 @@ class Checks:
         else:
             along = self._axis(self.spread_along)
             figure.draw_sizes(axes[2], along, along.values[rows], values)
-        figure.draw_quantiles(axes[3], values, residuals.labels[rows])
+        figure.draw_quantiles(axes[3], values, residuals.where(rows[np.abs(values).argmax()]))
         for panel, name in zip(axes, ("smoothness", "serial", "spread", "outliers"), strict=True):
             finding = self.findings.get(name)
             figure.give_verdict(panel, name, None if finding is None else finding.passed)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayespline.checks.finding import Cure
 from bayespline.checks.residuals import Residuals, in_formula
 from bayespline.inputs.columns import Column
 
@@ -40,12 +39,11 @@ def period_in(time: Column, values: np.ndarray) -> float | None:
     return float(f"{close[0] if close else period:.5g}")
 
 
-def add_season(residuals: Residuals, time: Column, period: float) -> Cure:
+def add_season(residuals: Residuals, time: Column, period: float) -> str:
     """Advise a periodic term."""
     name = in_formula(time.name)
     season = f"s({name}, period={period:g})"
     if residuals.is_gamm:
-        return Cure.plain(f"Try adding {season} to the formula, for the cycle that the data show.")
+        return f"Try adding {season} to the formula, for the cycle that the data show."
     formula = f"{in_formula(residuals.response.name)} ~ s({name}) + {season}"
-    reason = "which parts the trend from the cycle that the data show"
-    return Cure(f'Try bs.gamm("{formula}", data), {reason}.', f"Try --formula '{formula}', {reason}.")
+    return f"Try {residuals.gamm_argument('formula', formula)}, which parts a cycle from the trend."

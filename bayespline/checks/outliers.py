@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import stdtr
 
-from bayespline.checks.finding import LEVEL, Cure, Finding, gamm_argument
+from bayespline.checks.finding import LEVEL, Finding
 from bayespline.checks.residuals import Residuals, shown_at
 from bayespline.inputs.columns import Column
 
 _NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(1, 11) for decimals in range(5)]
 _CODES = np.array([*_NINES, *np.negative(_NINES), -32768.0, 32767.0, 65535.0])
 _MOST_SUSPECTS = 1000
-_ROWS_NAMED = 5
+_ROWS_NAMED = 3
 
 
 def check_outliers(residuals: Residuals, *, spread_changes: bool = False) -> Finding:
@@ -29,16 +29,16 @@ def check_outliers(residuals: Residuals, *, spread_changes: bool = False) -> Fin
         return Finding(statistic, pvalue)
 
     worst = int(rows[sizes.argmax()])
-    place = [residuals.response, *list(residuals.variables.values())[:1]]
-    values = " at ".join(f"{column.name} = {shown_at(column, worst)}" for column in place)
-    fault = f"Row {residuals.labels[worst]} ({values}) is {statistic:,.1f} sd from the fit"
+    shown = [residuals.response, *list(residuals.variables.values())[:1]]
+    values = ", ".join(f"{column.name} = {shown_at(column, worst)}" for column in shown)
+    fault = f"The value {residuals.where(worst)} ({values}) is {statistic:,.1f} sd from the fit"
     fault += ", and is not the only one too far out." if (pvalues[1:] < LEVEL).any() else "."
     if spread_changes:
-        cure = Cure.plain("The changing spread may explain that, so mend it first.")
+        cure = "The changing spread may explain that, so mend it first."
     elif residuals.family == "gaussian":
-        cure = gamm_argument(residuals, "family", "student", ", unless the value is a mistake")
+        cure = f"Try {residuals.gamm_argument('family', 'student')}, unless the value is a mistake."
     else:
-        cure = Cure.plain("See whether the value is a mistake.")
+        cure = "See whether the value is a mistake."
     return Finding(statistic, pvalue, fault, cure)
 
 
@@ -67,18 +67,14 @@ def missing_value_code(residuals: Residuals) -> Finding | None:
         rows, others = _coded_rows(column)
         if len(rows):
             code = shown_at(column, rows[0])
-            labels = ", ".join(str(label) for label in residuals.labels[rows[:_ROWS_NAMED]])
-            where = f"row {labels}" if len(rows) == 1 else f"rows {labels}"
+            where = ", ".join(residuals.where(row) for row in rows[:_ROWS_NAMED])
             if len(rows) > _ROWS_NAMED:
-                where += f" and {len(rows) - _ROWS_NAMED:,} more"
+                where += f" and in {len(rows) - _ROWS_NAMED:,} more row(s)"
             fault = (
-                f"{column.name} is {code} in {where}, which looks like a code for a missing value: the "
+                f"{column.name} is {code} {where}, which looks like a code for a missing value: the "
                 f"others run from {others.min():.4g} to {others.max():.4g}."
             )
-            cure = Cure(
-                f"Try data.replace({code}, np.nan), which leaves such rows out.",
-                f"Empty the cells that hold {code}, which leaves their rows out.",
-            )
+            cure = f"Replace {code} by NaN or an empty cell, which leaves such rows out."
             return Finding(np.nan, np.nan, fault, cure)
     return None
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayespline.inputs.columns import Column
+from bayespline.inputs.wording import argument, at_row
 
 FEWEST_ROWS = 8
 """With fewer informative rows than this, no check applies."""
@@ -27,8 +28,10 @@ class Residuals:
     leverage: np.ndarray
     fitted: np.ndarray
     response: Column
-    labels: pd.Index
-    """What the user calls each row: its label in the index, or its position."""
+    positions: np.ndarray
+    """Of each row among all those of the input."""
+    index: pd.Index | None
+    """The input's own, if it had one."""
     variables: Mapping[str, Column]
     """The numeric predictors, by the names that a formula would use."""
     factors: Mapping[str, pd.Categorical] = field(default_factory=dict)
@@ -56,6 +59,14 @@ class Residuals:
     def are_usable(self) -> bool:
         """Whether enough noise is left to be checked."""
         return len(self.informative) >= FEWEST_ROWS and bool(self.studentised.any())
+
+    def where(self, row: int) -> str:
+        """Where the user finds a row, as in "at index 7"."""
+        return at_row(self.positions[row], self.index)
+
+    def gamm_argument(self, name: str, value: str) -> str:
+        """Name an argument that only `gamm` has."""
+        return argument(name, value, of=None if self.is_gamm else "gamm")
 
 
 def rows_of(column: Column, rows: np.ndarray) -> Column:

@@ -1,14 +1,13 @@
 """Would serial noise explain the data better?
 
 A curve that follows serial noise leaves no sign of it in its residuals. So the model is fitted again with
-serial noise, and the likelihoods are compared. The residuals are asked only where that cannot be done: the fit
-has serial noise already, is of another family, or is too large.
+serial noise, and the likelihoods are compared. The residuals are asked only where that cannot be done: the
+fit has serial noise already, is of another family, or is too large.
 """
 
 from __future__ import annotations
 
 import math
-import shlex
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,9 +15,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayespline.checks.cycle import add_season, period_in
-from bayespline.checks.finding import LEVEL, Cure, Finding
+from bayespline.checks.finding import LEVEL, Finding
 from bayespline.checks.residuals import FEWEST_ROWS, Residuals, rows_of
 from bayespline.inputs.columns import Column
+from bayespline.inputs.wording import argument
 from bayespline.noise.serial import AR1
 
 _MOST_LAGS = 30
@@ -49,6 +49,11 @@ class Timeline:
         """The places in `order` at which a new time or a new series begins."""
         is_new = (np.diff(self.time.values[self.order]) != 0) | (np.diff(self.labels[self.order]) != 0)
         return np.flatnonzero(np.append(True, is_new))
+
+    @property
+    def argument(self) -> str:
+        """`correlation`, as the user would give it."""
+        return argument("correlation", "ar1" if self.correlation == AR1() else self.correlation)
 
     @property
     def has_ties(self) -> bool:
@@ -134,22 +139,17 @@ def check_correlogram(residuals: Residuals, timeline: Timeline, correlogram: Cor
     if period is not None:
         cure = add_season(residuals, timeline.time, period)
     elif timeline.is_modelled and timeline.correlation.phi is not None:
-        cure = Cure.plain("Try leaving out phi=, so that it is estimated.")
+        cure = "Try letting φ be estimated."
     elif timeline.is_modelled or residuals.family != "gaussian":
-        cure = Cure.plain("Look for a term that the model lacks: a cycle, a larger k, or a curve by subject.")
+        cure = "Look for a term that the model lacks: a cycle, a larger k, or a curve for each subject."
     else:
         cure = _add_correlation(timeline)
     return Finding(statistic, float(pvalues[worst]), fault, cure)
 
 
-def _add_correlation(timeline: Timeline) -> Cure:
-    correlation = timeline.correlation
-    argument = 'correlation="ar1"'
-    option = "--correlation ar1"
-    if correlation.time is not None:
-        argument = f"correlation=bs.{correlation!r}"
-        option += f" --time {shlex.quote(correlation.time)}"
-        option += "".join(f" --series {shlex.quote(name)}" for name in correlation.by)
-    ending = f" on the means of the rows at each {timeline.time.name}" if timeline.has_ties else ""
-    ending += ". If the quick changes are the signal that you seek, keep this fit: data cannot always tell."
-    return Cure(f"Try {argument}{ending}", f"Try {option}{ending}")
+def _add_correlation(timeline: Timeline) -> str:
+    pooled = f" on the means of the rows at each {timeline.time.name}" if timeline.has_ties else ""
+    return (
+        f"Try {timeline.argument}{pooled}. If the quick changes are the signal that you seek, keep this "
+        "fit: data cannot always tell the two apart."
+    )

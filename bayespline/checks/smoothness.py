@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bayespline.checks.cycle import add_season, period_in
-from bayespline.checks.finding import Cure, Finding
+from bayespline.checks.finding import Finding
 from bayespline.checks.residuals import FEWEST_ROWS, Residuals, rows_of
 from bayespline.checks.serial import Timeline
 
@@ -42,17 +42,14 @@ def check_smoothness(
             f"{widest.name} nearly interpolates, with edf {widest.edf:,.1f} on {rows:,} rows, so it "
             "hardly tells signal from noise."
         )
-        cure = Cure(
-            'Try correlation="ar1" if the noise is serial, or choose the smoothness yourself.',
-            "Try --correlation ar1 if the noise is serial, or choose the smoothness yourself.",
-        )
-        if residuals.family != "gaussian" or timeline is None or timeline.is_modelled:
-            cure = Cure.plain("Unless the data are nearly free of noise, choose the smoothness yourself.")
+        cure = "Unless the data are nearly free of noise, choose a smoother curve yourself."
+        if residuals.family == "gaussian" and timeline is not None and not timeline.is_modelled:
+            cure = f"Try {timeline.argument} if the noise is serial, or choose a smoother curve yourself."
     elif tightest.k is not None and tightest.share_of_knots > _MOST_OF_KNOTS:
         fault = (
             f"{tightest.name} has edf {tightest.edf:.1f} on k={tightest.k} knots, so k is probably too small."
         )
-        cure = Cure.plain(f"Try k={2 * tightest.k}.")
+        cure = f"Try k={2 * tightest.k}."
     else:
         return Finding(statistic)
     if timeline is not None:

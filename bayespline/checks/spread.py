@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
-from bayespline.checks.finding import LEVEL, Cure, Finding, gamm_argument
+from bayespline.checks.finding import LEVEL, Finding
 from bayespline.checks.residuals import Residuals
 
 FITTED = "the fitted value"
@@ -78,17 +78,17 @@ def check_spread(residuals: Residuals, found: list[Dependence]) -> Finding:
     return Finding(found[0].statistic, found[0].pvalue, fault, _cure(residuals, named))
 
 
-def _cure(residuals: Residuals, named: list[Dependence]) -> Cure:
+def _cure(residuals: Residuals, named: list[Dependence]) -> str:
     if residuals.family != "gaussian":
-        return Cure.plain("Try another family, or look for a term that the model lacks.")
+        return "Try another family, or look for a term that the model lacks."
     new = [item for item in named if item.term not in residuals.sigma]
     if new:
         replaced = {item.name for item in new}
         terms = [term for term in residuals.sigma if term not in replaced] + [item.term for item in new]
-        return gamm_argument(residuals, "sigma", "~ " + " + ".join(terms))
+        return f"Try {residuals.gamm_argument('sigma', '~ ' + ' + '.join(terms))}."
     if residuals.response.values.min() > 0 and not residuals.sigma:
-        return gamm_argument(residuals, "family", "gamma", ", or fit the logarithm of the response")
-    return Cure.plain("Try a transformed response, or give weights that are inverse variances.")
+        return f"Try {residuals.gamm_argument('family', 'gamma')}, or fit the logarithm of the response."
+    return "Try a transformed response, or give weights that are inverse variances."
 
 
 def _fitted_without_own_row(residuals: Residuals, rows: np.ndarray) -> np.ndarray:

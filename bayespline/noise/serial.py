@@ -18,11 +18,14 @@ from scipy import sparse
 from scipy.linalg import solve_banded
 
 from bayespline.inputs.arguments import number
+from bayespline.inputs.wording import ArgumentError, argument
 
 LEAST_PHI = 1e-6
 """An estimate of φ is 0, or lies from here to `Series.greatest_phi`."""
 
-_TIE_CURE = "average the rows at each time, or tell the series apart with gamm's AR1(by=...)"
+_TIE_CURE = (
+    "average the rows at each time, or name the column that tells the series apart, in a model with a formula"
+)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -45,7 +48,7 @@ class AR1:
     Examples
     --------
     >>> AR1("week", by="cow")
-    AR1('week', by='cow')
+    bs.AR1('week', by='cow')
     """
 
     time: str | None
@@ -71,7 +74,7 @@ class AR1:
             arguments.append(f"by={shown!r}")
         if self.phi is not None:
             arguments.append(f"phi={self.phi!r}")
-        return f"AR1({', '.join(arguments)})"
+        return f"bs.AR1({', '.join(arguments)})"
 
 
 def _names(by: Any) -> tuple[str, ...]:
@@ -88,7 +91,7 @@ def read_phi(value: Any) -> float:
     """Return a correlation from 0 to below 1."""
     phi = number("phi", value)
     if not 0 <= phi < 1:
-        raise ValueError(f"phi={phi:g} is out of range; give a correlation from 0 to below 1.")
+        raise ArgumentError("phi", phi, "is out of range; give a correlation from 0 to below 1.")
     return phi
 
 
@@ -159,8 +162,8 @@ def series_of(
     earlier = order[:-1][is_continued]
     if len(later) == 0:
         raise ValueError(
-            "Every series has a single row, so nothing shows the noise's correlation; name a coarser "
-            "grouping in by=, or leave out correlation=."
+            "Every series has a single row, so nothing shows the noise's correlation; name coarser "
+            f"series, or leave out {argument('correlation')}."
         )
     waits = time[later] - time[earlier]
     tied = later[waits == 0]

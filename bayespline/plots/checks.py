@@ -88,8 +88,8 @@ def _draw_local_sd(ax: Axes, x: Any, mean_sizes: np.ndarray, style: str) -> None
     ax.legend(frameon=False, fontsize="small")
 
 
-def draw_quantiles(ax: Axes, residuals: np.ndarray, labels: pd.Index) -> None:
-    """Residuals against normal quantiles, with the 95% range of each, and the farthest row named."""
+def draw_quantiles(ax: Axes, residuals: np.ndarray, farthest: str) -> None:
+    """Residuals against normal quantiles, with the 95% range of each, and where the `farthest` is."""
     count = len(residuals)
     order = np.argsort(residuals)
     # Of many rows, those in the tails are all drawn, and the middle is thinned.
@@ -101,7 +101,7 @@ def draw_quantiles(ax: Axes, residuals: np.ndarray, labels: pd.Index) -> None:
     ax.plot(quantiles, residuals[order[ranks]], ".", color=BLUE, markersize=4)
     end = 0 if -residuals[order[0]] > residuals[order[-1]] else -1
     ax.annotate(
-        literal(f"row {labels[order[end]]}"),
+        literal(farthest),
         (quantiles[end], residuals[order[end]]),
         xytext=(-6 if end else 6, 0),
         textcoords="offset points",
