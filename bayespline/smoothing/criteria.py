@@ -72,13 +72,31 @@ class Problem:
 Objective = Callable[[Problem, np.ndarray], np.ndarray]
 """What a rule minimises, scaled like a deviance, so that one tolerance suits all rules and units."""
 
+AVOID_ZERO = ("ml", "gcv")
+"""These rules can be least at λ = 0 whatever the data, so they take it only if there is no other minimum."""
+
+
+def likelihood_objective(D: Any, Q: Any, dof: int, null_rss: Any) -> np.ndarray:
+    """The deviance at the best σ_w, less that at λ = ∞. `Q` includes the scatter within ties."""
+    return D + dof * np.log(Q / null_rss)
+
+
+def sure_objective(rss: Any, edf: Any, variance: Any) -> np.ndarray:
+    """SURE over σ_w², up to a constant."""
+    return rss / variance + 2 * edf
+
+
+def gcv_objective(rss: Any, residual_dof: Any, n: int, null_rss: Any) -> np.ndarray:
+    """N log GCV, up to a constant."""
+    return n * np.log(rss / null_rss * (n / residual_dof) ** 2)
+
 
 def _likelihood(restricted: bool) -> Objective:
     def objective(problem: Problem, rho: np.ndarray) -> np.ndarray:
         D, Q = problem.solver.likelihood(rho)
         if problem.sigma_w is not None:
             return D + Q / problem.sigma_w**2
-        return D + problem.dof(restricted) * np.log((problem.data.scatter + Q) / problem.null_rss)
+        return likelihood_objective(D, problem.data.scatter + Q, problem.dof(restricted), problem.null_rss)
 
     return objective
 
@@ -86,12 +104,14 @@ def _likelihood(restricted: bool) -> Objective:
 def _sure(problem: Problem, rho: np.ndarray) -> np.ndarray:
     assert problem.sigma_w is not None
     profile = problem.solver.profile(rho)
-    return profile.rss / problem.sigma_w**2 + 2 * profile.edf
+    return sure_objective(profile.rss, profile.edf, problem.sigma_w**2)
 
 
 def _gcv(problem: Problem, rho: np.ndarray) -> np.ndarray:
-    n = problem.data.n
-    return n * np.log(problem.gcv(problem.solver.profile(rho)) * (n / problem.null_rss))
+    profile = problem.solver.profile(rho)
+    return gcv_objective(
+        problem.rss(profile), problem.residual_dof(profile), problem.data.n, problem.null_rss
+    )
 
 
 def _loocv(problem: Problem, rho: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayespline.inputs.wording import ArgumentError, argument
-from bayespline.smoothing.criteria import OBJECTIVES, Problem
+from bayespline.smoothing.criteria import AVOID_ZERO, OBJECTIVES, Problem
 from bayespline.smoothing.search import crossing, minimise
 
 METHODS = (*OBJECTIVES, "discrepancy")
@@ -61,7 +61,7 @@ def _optimum(problem: Problem, method: str) -> float:
         problem.solver,
         data.n,
         deep=problem.sigma_w is not None or data.n > data.m,
-        avoid_zero=method in ("ml", "gcv"),
+        avoid_zero=method in AVOID_ZERO,
         bound=least_sure if method == "sure" else None,
     )
 

@@ -1,45 +1,46 @@
 """Minima and roots of smooth functions of ρ = log λ, which are evaluated many values at a time.
 
 Every criterion is analytic within π of the real axis. So a grid finds each basin, and one
-Chebyshev interpolant on a basin gives its minimum to about 1e-9, with no iteration.
+Chebyshev interpolant on a basin gives its minimum to about 1e-9, with no further evaluation.
+The search runs on a stack of problems, as a study has them. One fit is a stack of one.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.optimize import brentq
 
+from bayespline.spline.compiled import inlined, kernel
 from bayespline.spline.solver import Solver
 
 Function = Callable[[np.ndarray], np.ndarray]
+"""From values of ρ to one problem's values."""
+
+StackFunction = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From positions in a stack, and a row of ρ for each, to a row of values for each."""
 
 NODES = chebyshev.chebpts1(15)
 """The sweep adds λ = ∞ to every request, so 15 values fill its lanes."""
 
-_FINE = np.linspace(-1, 1, 1025)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
+"""The map from values at `NODES` to Chebyshev coefficients."""
 
+_SCAN_STEP = 1 / 32
+"""Of the scan of an interpolant on [−1, 1], from whose lowest place Newton's method starts."""
 
-@cache
-def to_series() -> np.ndarray:
-    """The map from values at `NODES` to Chebyshev coefficients."""
-    return np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
-
-
-@cache
-def _to_derivatives() -> np.ndarray:
-    """Maps from values at `NODES` to derivatives 0 to 3 at `_FINE`."""
-    return np.stack([chebyshev.chebval(_FINE, chebyshev.chebder(to_series(), k)).T for k in range(4)])
+_MANY_KNOTS = 2000
+"""Beyond this, evaluations are dear enough to be saved."""
 
 
 def grid(solver: Solver) -> np.ndarray:
     """Even values of ρ that cover all in which the fit changes, between the floor and ∞."""
-    low, high = solver.span[0] - 8, solver.span[1] + 12
-    count = math.ceil((high - low) / (1.0 if len(solver.knots) <= 2000 else 2.0))
+    low = solver.span[0] - 8
+    high = solver.span[1] + 12
+    count = math.ceil((high - low) / (1.0 if len(solver.knots) <= _MANY_KNOTS else 2.0))
     count += -(count + 3) % 4  # with both limits and the sweep's own ∞, no lane is wasted
     return np.concatenate([[solver.floor], low + (high - low) / (count - 1) * np.arange(count), [np.inf]])
 
@@ -53,80 +54,188 @@ def minimise(
     avoid_zero: bool,
     bound: Callable[[float], float] | None = None,
 ) -> float:
-    """The ρ of the best local minimum, which may be ±∞.
+    """`minimise_stack` for one problem, on its solver's grid.
 
-    `size` is the number of terms in the function, which sets its rounding error. `deep` says that
-    the minimum may lie far below every eigenvalue. With `avoid_zero`, −∞ wins only if it is alone.
     `bound(ρ)` is at most the function's value at any smaller ρ, which may then be passed over.
     """
     rho = grid(solver)
-    step, start = rho[2] - rho[1], 0
-    if bound and len(solver.knots) > 2000:  # Few eigenvalues are less than the largest over (2m)⁴.
+    start = 0
+    if bound and len(solver.knots) > _MANY_KNOTS:  # Few eigenvalues are less than the largest over (2m)⁴.
         start = int(np.searchsorted(rho, solver.span[1] - 4 * math.log(2 * len(solver.knots))))
     values = function(rho[start:])
     if bound and start and bound(rho[start]) > values.min():
-        rho, deep, avoid_zero = rho[start:], False, True
+        rho = rho[start:]
+        deep = False
+        avoid_zero = True
     elif start:
         values = np.append(function(rho[:start]), values)
-    if deep and values[1] < values[2]:
-        lower = np.arange(rho[1] - step, solver.floor + step, -step)[::-1]
-        rho, values = np.insert(rho, 1, lower), np.insert(values, 1, function(lower))
-    basins = _basins(values.tolist(), size)
-    if avoid_zero and basins != [0]:
-        basins = [i for i in basins if i]
 
-    best, least, last = math.inf, math.inf, len(rho) - 1
-    for i in sorted(basins, key=values.__getitem__):
-        if i in (0, last):
-            found, value = (math.inf if i else -math.inf), values[i]
-        elif values[i] - (values[i - 1] + values[i + 1] - 2 * values[i]) / 2 < least:
-            offset, value = _lowest_point(function(rho[i] + step * NODES))
-            found = rho[i] + step * offset
-        else:  # even four times the dip of a parabola would not make this basin the best
-            continue
-        if value < least:
-            best, least = float(found), value
+    def as_stack(_: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return function(places.ravel()).reshape(places.shape)
+
+    return float(minimise_stack(as_stack, rho[None], values[None], size, deep=deep, avoid_zero=avoid_zero)[0])
+
+
+def minimise_stack(
+    function: StackFunction, grids: np.ndarray, values: np.ndarray, size: int, *, deep: bool, avoid_zero: bool
+) -> np.ndarray:
+    """Each problem's ρ at its best local minimum, which may be ±∞. No problem's result depends on another.
+
+    A row of `grids` is a problem's `grid`, and `values` has the function there. `size` is the number
+    of terms in the function, which sets its rounding error. `deep` says that the minimum may lie far
+    below every eigenvalue. With `avoid_zero`, −∞ wins only if it is alone.
+    """
+    problems = np.arange(len(grids))
+    still_falls = values[:, 1] < values[:, 2]
+    if not (deep and still_falls.any()):
+        return _best_minima(function, problems, grids, values, size, avoid_zero)
+
+    best = np.empty(len(grids))
+    rest = problems[~still_falls]
+    best[rest] = _best_minima(function, rest, grids[rest], values[rest], size, avoid_zero)
+    falling = problems[still_falls]
+    lower = _down_to_floor(grids[falling])
+    longer_grids = np.hstack([grids[falling, :1], lower, grids[falling, 1:]])
+    longer_values = np.hstack([values[falling, :1], function(falling, lower), values[falling, 1:]])
+    best[falling] = _best_minima(function, falling, longer_grids, longer_values, size, avoid_zero)
     return best
 
 
-def _basins(values: list[float], size: int) -> list[int]:
-    """The local minima that are deeper than rounding. A level run that reaches a limit is that limit."""
-    found, lowest, peak, falling = [], 0, -math.inf, True
-    for i, value in enumerate(values):
-        noise = 1e-12 * (abs(value) + size)
+def _down_to_floor(grids: np.ndarray) -> np.ndarray:
+    """The steps that continue each grid downwards, rising. A row that needs fewer repeats its floor."""
+    floor = grids[:, :1]
+    first = grids[:, 1:2]
+    step = grids[:, 2:3] - first
+    count = int(((first - floor) / step).max())
+    lower = first - step * np.arange(count, 0, -1)
+    return np.where(lower > floor + step, lower, floor)
+
+
+def _best_minima(
+    function: StackFunction,
+    problems: np.ndarray,
+    grids: np.ndarray,
+    values: np.ndarray,
+    size: int,
+    avoid_zero: bool,
+) -> np.ndarray:
+    """Refine the basins that may be the best, and take the lowest of each problem."""
+    least = _basins(np.fmin(values, 1e300), float(size), avoid_zero)  # a kernel must see no NaN
+    places = grids.copy()
+    places[:, 0] = -np.inf
+    rows, columns = np.nonzero(least[:, 1:-1] < np.inf)
+    if len(rows):
+        basins = (rows, columns + 1)
+        centres = grids[basins]
+        steps = grids[rows, -2] - grids[rows, -3]
+        at_nodes = function(problems[rows], centres[:, None] + steps[:, None] * NODES)
+        offsets, least[basins] = _lowest_points(np.fmin(at_nodes, 1e300), _TO_SERIES)
+        places[basins] = centres + steps * offsets
+    return places[np.arange(len(grids)), least.argmin(axis=1)]
+
+
+@kernel
+def _basins(values: np.ndarray, size: float, avoid_zero: bool) -> np.ndarray:
+    """The values at those local minima of each row that may hold its least, and ∞ elsewhere."""
+    result = np.empty(values.shape)
+    last = values.shape[1] - 1
+    for k in range(len(values)):
+        row = values[k]
+        minima = result[k]
+        _local_minima(row, size, minima)
+        least = math.inf
+        for i in range(1, last + 1):
+            least = min(least, minima[i])
+        if avoid_zero and least < math.inf:
+            minima[0] = math.inf
+        least = min(least, minima[0])
+        for i in range(1, last):
+            # Not even four times the dip of a parabola would make this basin the best.
+            if row[i] > least and row[i] - (row[i - 1] + row[i + 1] - 2 * row[i]) / 2 >= least:
+                minima[i] = math.inf
+    return result
+
+
+@inlined
+def _local_minima(values: np.ndarray, size: float, minima: np.ndarray) -> None:
+    """Copy the minima that are deeper than rounding. A level run that reaches a limit is that limit."""
+    lowest = 0
+    peak = -math.inf
+    falling = True
+    for i in range(len(values)):
+        minima[i] = math.inf
+        rounding = 1e-12 * (abs(values[i]) + size)
         if not falling:
-            peak = max(peak, value)
-            falling, lowest = value < peak - noise, i
-        elif value < values[lowest] - noise * (lowest == 0):
+            peak = max(peak, values[i])
+            falling = values[i] < peak - rounding
             lowest = i
-        elif value > values[lowest] + noise:
-            found.append(lowest)
-            falling, peak = False, value
-    return [*found, len(values) - 1] if falling else found
+        elif values[i] < values[lowest] - (rounding if lowest == 0 else 0.0):
+            lowest = i
+        elif values[i] > values[lowest] + rounding:
+            minima[lowest] = values[lowest]
+            falling = False
+            peak = values[i]
+    if falling:
+        minima[-1] = values[-1]
 
 
-def _lowest_point(values: np.ndarray) -> tuple[float, float]:
-    """The place in [−1, 1] and the value of the minimum of the interpolant."""
-    derivatives, level = _to_derivatives(), values[len(values) // 2]
-    values = values - level
-    i = int((derivatives[0] @ values).argmin())
-    value, slope, bend, twist = (derivatives[:, i] @ values).tolist()
-    newton = -slope / bend if abs(slope) < bend * (_FINE[1] - _FINE[0]) else 0.0
-    move = newton and newton - twist * newton**2 / (2 * bend)
-    return _FINE[i] + move, level + value + slope * newton / 2
+@kernel
+def _lowest_points(values: np.ndarray, to_series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The place in [−1, 1] and the value of the minimum of each row's interpolant."""
+    count, degrees = values.shape
+    places = np.empty(count)
+    least = np.empty(count)
+    series = np.empty(degrees)
+    for k in range(count):
+        level = values[k, degrees // 2]
+        for i in range(degrees):
+            series[i] = 0.0
+            for j in range(degrees):
+                series[i] += to_series[i, j] * (values[k, j] - level)
+        place = 0.0
+        lowest = math.inf
+        for i in range(int(2 / _SCAN_STEP) + 1):
+            value, _, _ = _clenshaw(series, i * _SCAN_STEP - 1)
+            if value < lowest:
+                lowest = value
+                place = i * _SCAN_STEP - 1
+        for _ in range(4):
+            lowest, slope, bend = _clenshaw(series, place)
+            if abs(slope) < bend * _SCAN_STEP:
+                place = min(max(place - slope / bend, -1.0), 1.0)
+        places[k] = place
+        least[k] = level + lowest
+    return places, least
+
+
+@inlined
+def _clenshaw(series: np.ndarray, t: float) -> tuple[float, float, float]:
+    """A Chebyshev series and its first two derivatives, from b_k = c_k + 2t b_{k+1} − b_{k+2}."""
+    b1 = (0.0, 0.0, 0.0)  # b_{k+1}, with its derivatives
+    b2 = b1
+    for k in range(len(series) - 1, 0, -1):
+        value = series[k] + 2 * t * b1[0] - b2[0]
+        slope = 2 * b1[0] + 2 * t * b1[1] - b2[1]
+        bend = 4 * b1[1] + 2 * t * b1[2] - b2[2]
+        b2 = b1
+        b1 = (value, slope, bend)
+    return series[0] + t * b1[0] - b2[0], b1[0] + t * b1[1] - b2[1], 2 * b1[1] + t * b1[2] - b2[2]
 
 
 def crossing(function: Function, solver: Solver) -> float:
     """The ρ at which a rising function is 0; −∞ or ∞ if it is above or below 0 throughout."""
-    low, high = solver.floor, solver.span[1] + 36
+    low = solver.floor
+    high = solver.span[1] + 36
     while high - low > 2:
         rho = np.linspace(low, high, len(NODES))
         i = int(np.argmax(np.append(function(rho), 0) >= 0))
         if i in (0, len(rho)):
             return math.inf if i else -math.inf
-        low, high = rho[i - 1], rho[i]
-    middle, half = (low + high) / 2, (high - low) / 2
-    series = to_series() @ function(middle + half * NODES)
+        low = rho[i - 1]
+        high = rho[i]
+    middle = (low + high) / 2
+    half = (high - low) / 2
+    series = _TO_SERIES @ function(middle + half * NODES)
     ends = chebyshev.chebval([-1, 1], series)
     if not ends[0] < 0 < ends[1]:  # the root is at an end, to rounding
         return float(low if abs(ends[0]) < abs(ends[1]) else high)

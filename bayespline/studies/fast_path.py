@@ -1,21 +1,18 @@
-"""The fast path of a study: choose λ for a whole stack of replicates at once, and score the fits.
+"""The fast path of a study: apply a rule to a whole stack of replicates at once, and score the fits.
 
-The search has the grid and the interpolation of `smoothing.search`. It takes only the plain cases, and
-leaves NaN wherever that one has a special rule: at λ = 0, below the grid, or where a criterion is level
-to rounding.
+The criteria and the search are `smooth`'s. A fit at λ = 0 has special rules for σ_w, and is left as NaN.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.special import ndtri
 
-from bayespline.smoothing.search import NODES, to_series
-from bayespline.studies.stacks import Stack, Statistics, row_products, row_sums
+from bayespline.smoothing.criteria import AVOID_ZERO, gcv_objective, likelihood_objective, sure_objective
+from bayespline.smoothing.search import minimise_stack
+from bayespline.studies.stacks import Fits, Likelihood, Risk, Stack
 
 FAST_METHODS = ("reml", "ml", "sure", "gcv")
 
@@ -24,72 +21,87 @@ NO_LOSS = 1e-24
 
 _CRITICAL = float(ndtri(0.975))
 
-Criterion = Callable[[np.ndarray | slice, Statistics], np.ndarray]
-"""From some replicates and their statistics to values, by replicate and λ."""
-
 
 class Scorer:
     """Applies rules to a stack whose true noise level is `sigma_w`."""
 
     def __init__(self, stack: Stack, sigma_w: float) -> None:
-        self.stack, self.sigma_w, self.n = stack, sigma_w, stack.n
-        self.on_grids = cache(stack.on_grids())
-        self.least = np.mean(self._fits(self._minimise(lambda rows, of: of("loss")))[1], axis=1)
-        self.least[self.least < NO_LOSS] = np.nan
-        dof = self.n - stack.null_dim
-        self.reml = self._minimise(_deviance(dof))
-        self.reml_fits = self._fits(self.reml)
-        self.reml_variance = self.reml_fits[0]("Q") / dof
+        self.stack = stack
+        self.sigma_w = sigma_w
+        self.every = np.arange(len(stack.grids))
+        self.likelihood_on_grids, self.risk_on_grids = stack.on_grids()
+        self.null_rss = self.risk_on_grids.rss[:, -1:]
+
+        best = self._least_risk(lambda rows, risk: risk.loss, deep=True, avoid_zero=False)
+        self.least_loss = np.mean(stack.fits(best).errors ** 2, axis=1)
+        self.least_loss[self.least_loss < NO_LOSS] = np.nan
+
+        dof = stack.n - stack.null_dim
+        self.reml = self._most_likely(dof, avoid_zero=False)
+        self.reml_fits = stack.fits(self.reml)
+        self.reml_variance = self.reml_fits.likelihood.Q / dof
 
     def score(self, method: str) -> np.ndarray:
         """A row of `lam, edf, loss, inefficiency, coverage` for each replicate."""
-        criteria = {"ml": _deviance(self.n), "sure": self._sure, "gcv": self._gcv}
-        rho = self.reml if method == "reml" else self._minimise(criteria[method], method != "sure")
-        of, squares, leverages = self.reml_fits if method == "reml" else self._fits(rho)
-        variance = self.reml_variance
+        rho, fits, variance = self._apply(method)
+        squares = fits.errors**2
+        loss = squares.mean(axis=1)
+        coverage = in_band(squares, variance, fits.leverages).mean(axis=1)
+        edf = np.where(rho == np.inf, self.stack.null_dim, fits.risk.edf[:, 0])
+        ratio = rounded_up_to_one(loss / self.least_loss)
+        scores = np.column_stack([np.exp(rho), edf, loss * self.sigma_w**2, ratio, coverage])
+        scores[rho == -np.inf] = np.nan
+        if method == "sure":  # which borrows REML's σ_w
+            scores[self.reml == -np.inf] = np.nan
+        return scores
+
+    def _apply(self, method: str) -> tuple[np.ndarray, Fits, np.ndarray]:
+        """A rule's ρ, its fits, and its σ_w² as a column."""
+        n = self.stack.n
+        avoid_zero = method in AVOID_ZERO
+        if method == "reml":
+            return self.reml, self.reml_fits, self.reml_variance
         if method == "ml":
-            variance = of("Q") / self.n
-        elif method == "gcv":
-            variance = of("rss") / of("slack")
-        loss, coverage = squares.mean(axis=1), in_band(squares, variance, leverages).mean(axis=1)
-        ratio = np.maximum(loss / self.least, 1)
-        edf = np.where(rho[:, None] == np.inf, self.stack.null_dim, of("edf"))
-        return np.column_stack([np.exp(rho), edf, loss * self.sigma_w**2, ratio, coverage])
+            rho = self._most_likely(n, avoid_zero)
+            fits = self.stack.fits(rho)
+            return rho, fits, fits.likelihood.Q / n
+        if method == "sure":
+            rho = self._least_risk(self._sure, deep=True, avoid_zero=avoid_zero)
+            return rho, self.stack.fits(rho), self.reml_variance
+        rho = self._least_risk(self._gcv, deep=False, avoid_zero=avoid_zero)
+        fits = self.stack.fits(rho)
+        return rho, fits, fits.risk.rss / fits.risk.residual_dof
 
-    def _fits(self, rho: np.ndarray) -> tuple[Statistics, np.ndarray, np.ndarray]:
-        """The statistics, squared errors and leverages, with NaN where ρ is."""
-        found = np.where(np.isnan(rho), np.nan, 1.0)[:, None]
-        of, errors, leverages = self.stack.fits(np.where(np.isnan(rho), np.inf, rho))
-        return lambda name: found * of(name), found * errors**2, leverages
+    def _sure(self, rows: np.ndarray, risk: Risk) -> np.ndarray:
+        return sure_objective(risk.rss, risk.edf, self.reml_variance[rows])
 
-    def _sure(self, rows: np.ndarray | slice, of: Statistics) -> np.ndarray:
-        return of("rss") / self.reml_variance[rows] - 2 * of("slack")
+    def _gcv(self, rows: np.ndarray, risk: Risk) -> np.ndarray:
+        return gcv_objective(risk.rss, risk.residual_dof, self.stack.n, self.null_rss[rows])
 
-    def _gcv(self, rows: np.ndarray | slice, of: Statistics) -> np.ndarray:
-        return self.n * np.log(of("rss") / of("slack") ** 2)
+    def _most_likely(self, dof: int, avoid_zero: bool) -> np.ndarray:
+        def objective(rows: np.ndarray, likelihood: Likelihood) -> np.ndarray:
+            return likelihood_objective(likelihood.D, likelihood.Q, dof, self.null_rss[rows])
 
-    def _minimise(self, criterion: Criterion, avoid_zero: bool = False) -> np.ndarray:
-        """Each replicate's ρ at the best local minimum, or NaN if it is not a plain case."""
-        rho, values = self.stack.grids, criterion(slice(None), self.on_grids)
-        rises = np.diff(values, axis=1)
-        level = np.abs(rises) <= 2e-12 * (np.abs(values[:, 1:]) + self.n)
-        # A level run that reaches λ = ∞ is that limit. So ends the loss of a signal in the null space.
-        ending = np.logical_and.accumulate(level[:, ::-1], axis=1)[:, ::-1] & (not avoid_zero)
-        plain, rises = (level == ending).all(axis=1) & ~level[:, 0], np.where(ending, -1.0, rises)
-        basins = np.zeros(values.shape, bool)
-        basins[:, 1:-1], basins[:, -1] = (rises[:, :-1] < 0) & (rises[:, 1:] > 0), rises[:, -1] < 0
-        least, places = np.where(basins, values, np.inf), rho.copy()
+        return minimise_stack(
+            lambda rows, rho: objective(rows, self.stack.likelihood(rows, rho)),
+            self.stack.grids,
+            objective(self.every, self.likelihood_on_grids),
+            self.stack.n,
+            deep=False,
+            avoid_zero=avoid_zero,
+        )
 
-        rows, at = np.nonzero(basins[:, :-1])
-        step = rho[rows, 1] - rho[rows, 0]
-        nodes = rho[rows, at, None] + step[:, None] * NODES
-        offsets, least[rows, at] = _lowest(criterion(rows, self.stack.at(rows, nodes)))
-        places[rows, at] += step * offsets
-        best = least.min(axis=1)
-        # Below the grid, a criterion falls by less than ten times its last step.
-        below = values[:, 0] - 10 * np.abs(rises[:, 0])
-        plain &= np.isfinite(best) & (avoid_zero | (rises[:, 0] < 0) | (best < below))
-        return np.where(plain, places[np.arange(len(values)), least.argmin(axis=1)], np.nan)
+    def _least_risk(
+        self, objective: Callable[[np.ndarray, Risk], np.ndarray], *, deep: bool, avoid_zero: bool
+    ) -> np.ndarray:
+        return minimise_stack(
+            lambda rows, rho: objective(rows, self.stack.risk(rows, rho)),
+            self.stack.grids,
+            objective(self.every, self.risk_on_grids),
+            self.stack.n,
+            deep=deep,
+            avoid_zero=avoid_zero,
+        )
 
 
 def in_band(squares: np.ndarray, variance: float | np.ndarray, leverages: np.ndarray) -> np.ndarray:
@@ -97,25 +109,6 @@ def in_band(squares: np.ndarray, variance: float | np.ndarray, leverages: np.nda
     return squares <= _CRITICAL**2 * variance * np.maximum(leverages, 1e-14)
 
 
-def _deviance(dof: int) -> Criterion:
-    return lambda rows, of: dof * np.log(of("Q")) + of("D")
-
-
-@cache
-def _interpolation() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Places in [−1, 1], and maps from values at `NODES` to values there and to derivatives 0 to 2."""
-    places = np.linspace(-1, 1, 129)
-    series = [np.pad(chebyshev.chebder(to_series(), k), ((0, k), (0, 0))) for k in range(3)]
-    return places, chebyshev.chebval(places, to_series()), np.vstack(series).T
-
-
-def _lowest(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The place in [−1, 1] and the value of the minimum of each row's interpolant, by Newton's method."""
-    (places, to_values, to_derivatives), level = _interpolation(), values[:, len(NODES) // 2]
-    values = values - level[:, None]
-    at = places[row_products(values, to_values).argmin(axis=1)]
-    series = row_products(values, to_derivatives).reshape(len(values), 3, len(NODES))
-    for _ in range(3):
-        value, slope, bend = row_sums(series, np.cos(np.arccos(at)[:, None] * np.arange(len(NODES)))).T
-        at = np.clip(at - slope / np.maximum(bend, np.abs(slope) / (places[1] - places[0])), -1, 1)
-    return at, level + value
+def rounded_up_to_one(ratio: np.ndarray | float) -> np.ndarray:
+    """An inefficiency, of which only a shortfall from 1 that rounding explains is made up."""
+    return np.where(np.greater(ratio, 1 - 1e-9), np.maximum(ratio, 1.0), ratio)

@@ -23,7 +23,7 @@ from bayespline.smoothing.search import minimise
 from bayespline.smoothing.smooth import pose
 from bayespline.spline.knots import find_knots
 from bayespline.spline.penalty import AnyPenalty, Penalty
-from bayespline.studies.fast_path import FAST_METHODS, NO_LOSS, Scorer, in_band
+from bayespline.studies.fast_path import FAST_METHODS, NO_LOSS, Scorer, in_band, rounded_up_to_one
 from bayespline.studies.stacks import MAX_STACKED_ROWS, make_stacks
 
 SCORES = ("lam", "edf", "loss", "inefficiency", "coverage")
@@ -185,8 +185,8 @@ class _Replicate:
         found = estimate(problem, method, chosen, solution.profile)
         squares = self._errors(solution.residuals) ** 2
         loss, covered = self._loss(squares), in_band(squares, found.sigma_w**2, solution.variances)
-        # A rule's λ is one of those searched, so only rounding could take its ratio below 1.
-        return math.exp(chosen.rho), found.edf, loss, max(self._ratio(loss), 1.0), self._mean(covered)
+        ratio = float(rounded_up_to_one(self._ratio(loss)))
+        return math.exp(chosen.rho), found.edf, loss, ratio, self._mean(covered)
 
     def _posterior(self) -> Scores:
         law = posterior(fit_at(self.problem, "reml", self.reml), seed=self.sample.rng)

@@ -6,16 +6,15 @@ to the last bit.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bayespline.smoothing.search import grid
 from bayespline.spline.penalty import Penalty
-from bayespline.spline.solver import Profile
 from bayespline.spline.split import split_at_knots
 from bayespline.spline.sweep.lanes import WIDTH
 from bayespline.spline.sweep.scales import Scales
@@ -27,24 +26,50 @@ MAX_DIAGONAL_ROWS = 400
 MAX_STACKED_ROWS = 2000
 """Beyond this, the time is in the sweep itself, and not in the calls that a stack saves."""
 
-Statistics = Callable[[str], np.ndarray]
-"""From the name of a field of `Profile` to its values, by replicate and λ. `loss` may lack a constant."""
+
+class Likelihood(NamedTuple):
+    """What REML and ML need, by replicate and λ."""
+
+    D: np.ndarray  # log det(I + RᵀR/λ)
+    Q: np.ndarray  # the least penalised sum of squares
+
+
+class Risk(NamedTuple):
+    """What SURE, GCV and the best λ need, by replicate and λ."""
+
+    edf: np.ndarray  # the trace of the hat matrix
+    residual_dof: np.ndarray  # N − edf, exact also where it is tiny
+    rss: np.ndarray  # the sum of squared residuals
+    loss: np.ndarray  # the sum of squared errors against the truth
+
+
+class Fits(NamedTuple):
+    """Each replicate's fit at one λ of its own."""
+
+    likelihood: Likelihood  # of one column
+    risk: Risk  # of one column
+    errors: np.ndarray  # the curve less the truth, at each x
+    leverages: np.ndarray  # at each x
 
 
 class Stack(Protocol):
-    """Replicates with the same number of distinct x, and grids of the same length."""
+    """Replicates with the same number of distinct x, and grids of the same length.
+
+    `rows` picks replicates, and `rho` has a row of values for each of them.
+    """
 
     n: int
     null_dim: int
-    grids: np.ndarray  # by replicate: the search's values of ρ, without the floor
+    grids: np.ndarray  # by replicate: the search's values of ρ
 
-    def on_grids(self) -> Statistics: ...
+    def on_grids(self) -> tuple[Likelihood, Risk]: ...
 
-    def at(self, rows: np.ndarray, rho: np.ndarray) -> Statistics:
-        """For these replicates, each with its own row of ρ."""
+    def likelihood(self, rows: np.ndarray, rho: np.ndarray) -> Likelihood: ...
 
-    def fits(self, rho: np.ndarray) -> tuple[Statistics, np.ndarray, np.ndarray]:
-        """At one ρ for each replicate: the statistics, and each x's error and leverage."""
+    def risk(self, rows: np.ndarray, rho: np.ndarray) -> Risk: ...
+
+    def fits(self, rho: np.ndarray) -> Fits:
+        """At one ρ for each replicate."""
 
 
 def make_stacks(
@@ -54,67 +79,79 @@ def make_stacks(
     count, n = x.shape
     if even and (basis := _even_basis(n, penalty)):
         yield range(count), _Diagonal(basis, truth, y)
-    else:
-        sweeps, ones = {}, np.ones(n)
-        for i in np.flatnonzero(np.diff(x).min(axis=1) > 1e-14).tolist():
-            with suppress(ValueError):  # The penalty is out of scale for this x, as its own fit will report.
-                sweeps[i] = Sweep(x[i], ones, y[i], penalty)
-        grids = {i: grid(sweep)[1:] for i, sweep in sweeps.items()}
-        for length in set(map(len, grids.values())):
-            rows = [i for i in sweeps if len(grids[i]) == length]
-            yield rows, _Swept([sweeps[i] for i in rows], np.array([grids[i] for i in rows]), truth[rows])
+        return
+    sweeps = {}
+    ones = np.ones(n)
+    for i in np.flatnonzero(np.diff(x).min(axis=1) > 1e-14).tolist():
+        with suppress(ValueError):  # The penalty is out of scale for this x, as its own fit will report.
+            sweeps[i] = Sweep(x[i], ones, y[i], penalty)
+    grids = {i: grid(sweep) for i, sweep in sweeps.items()}
+    for length in set(map(len, grids.values())):
+        rows = [i for i in sweeps if len(grids[i]) == length]
+        yield rows, _Swept([sweeps[i] for i in rows], np.array([grids[i] for i in rows]), truth[rows])
 
 
 class _Swept:
     """Replicates with an x of their own, and so a sweep of their own, whose weights are all 1."""
 
     def __init__(self, sweeps: list[Sweep], grids: np.ndarray, truth: np.ndarray) -> None:
-        self.sweeps, self.grids, self.every = sweeps, grids, np.arange(len(sweeps))
-        self.n, self.null_dim = truth.shape[1], sweeps[0].null_dim
+        self.n = truth.shape[1]
+        self.null_dim = sweeps[0].null_dim
+        self.grids = grids
+        self.sweeps = sweeps
+        self.every = np.arange(len(sweeps))
         self.noise = [sweep.means for sweep in sweeps] - truth
         self.truth = [sweep.like_y(own) for sweep, own in zip(sweeps, truth, strict=True)]
-        self.columns = np.array([sweep.scales for sweep in sweeps]).T[:, :, None]
+        self.scale_columns = np.array([sweep.scales for sweep in sweeps]).T[:, :, None]
 
-    def on_grids(self) -> Statistics:
-        return partial(getattr, self._profile(self.every, self.grids))
+    def on_grids(self) -> tuple[Likelihood, Risk]:
+        return self._both_ways(self.every, self.grids)
 
-    def at(self, rows: np.ndarray, rho: np.ndarray) -> Statistics:
-        likelihood, profile = (cache(partial(find, rows, rho)) for find in (self._likelihood, self._profile))
-        return lambda name: likelihood()[name == "Q"] if name in ("D", "Q") else getattr(profile(), name)
-
-    def fits(self, rho: np.ndarray) -> tuple[Statistics, np.ndarray, np.ndarray]:
-        out = np.empty((len(rho), self.n, 2))
-        profile = self._profile(self.every, rho[:, None], out)
-        residuals = out[:, :, 0] * [[sweep.y_scale] for sweep in self.sweeps]
-        return partial(getattr, profile), self.noise - residuals, out[:, :, 1]
-
-    def _likelihood(self, rows: np.ndarray, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        scales = Scales(*self.columns[:, rows])
+    def likelihood(self, rows: np.ndarray, rho: np.ndarray) -> Likelihood:
+        scales = Scales(*self.scale_columns[:, rows])
         lams = scales.batches(rho)
         totals = np.empty((*lams.shape[:2], 3, WIDTH))
         for k, i in enumerate(rows.tolist()):
             totals[k] = self.sweeps[i].forward(lams[k])
-        return scales.likelihood(rho, totals)
+        return Likelihood(*scales.likelihood(rho, totals))
 
-    def _profile(self, rows: np.ndarray, rho: np.ndarray, out: np.ndarray | None = None) -> Profile:
-        scales, out = Scales(*self.columns[:, rows]), np.empty((len(rows), 0, 2)) if out is None else out
+    def risk(self, rows: np.ndarray, rho: np.ndarray) -> Risk:
+        _, risk = self._both_ways(rows, rho)
+        return risk
+
+    def fits(self, rho: np.ndarray) -> Fits:
+        out = np.empty((len(rho), self.n, 2))
+        likelihood, risk = self._both_ways(self.every, rho[:, None], out)
+        residuals = out[:, :, 0] * [[sweep.y_scale] for sweep in self.sweeps]
+        return Fits(likelihood, risk, self.noise - residuals, leverages=out[:, :, 1])
+
+    def _both_ways(
+        self, rows: np.ndarray, rho: np.ndarray, out: np.ndarray | None = None
+    ) -> tuple[Likelihood, Risk]:
+        """`out` receives each x's rescaled residual and leverage."""
+        out = np.empty((len(rows), 0, 2)) if out is None else out
+        scales = Scales(*self.scale_columns[:, rows])
         lams = scales.batches(rho)
-        totals, sums = (np.empty((*lams.shape[:2], fields, WIDTH)) for fields in (3, 6))
+        totals = np.empty((*lams.shape[:2], 3, WIDTH))
+        sums = np.empty((*lams.shape[:2], 6, WIDTH))
         for k, i in enumerate(rows.tolist()):
             totals[k], sums[k] = self.sweeps[i].both_ways(lams[k], self.truth[i], out[k])
-        return scales.profile(rho, totals, sums)
+        profile = scales.profile(rho, totals, sums)
+        return Likelihood(profile.D, profile.Q), Risk(profile.edf, profile.slack, profile.rss, profile.loss)
 
 
 class _Basis(NamedTuple):
-    """The Demmler–Reinsch basis: an orthonormal column for each eigenvalue."""
+    """The Demmler–Reinsch basis."""
 
-    vectors: np.ndarray
-    eigenvalues: np.ndarray
-    grid: np.ndarray
+    vectors: np.ndarray  # an orthonormal column for each eigenvalue
+    eigenvalues: np.ndarray  # μ, of RᵀR
+    grid: np.ndarray  # the search's values of ρ, from the floor
 
     def lost(self, rho: np.ndarray) -> np.ndarray:
-        """λ/(μ + λ), with a last axis for the eigenvalues μ."""
-        return 1 / (1 + np.exp(-rho)[..., None] * self.eigenvalues)
+        """λ/(μ + λ), the share of each score that goes to the residual, with a last axis for μ."""
+        lam = np.exp(np.clip(rho, self.grid[0], 700))[..., None]
+        total = lam + self.eigenvalues
+        return np.divide(lam, total, out=total)
 
 
 @lru_cache(maxsize=8)
@@ -122,45 +159,61 @@ def _even_basis(n: int, penalty: Penalty) -> _Basis | None:
     """The basis at n even x, unless it is too large, or its least eigenvalues have too few digits."""
     if n > MAX_DIAGONAL_ROWS:
         return None
-    x, ones, rank = np.arange(n) / (n - 1), np.ones(n), n - penalty.null_dim
+    x = np.arange(n) / (n - 1)
+    ones = np.ones(n)
+    rank = n - penalty.null_dim
     split = split_at_knots(x, ones, penalty)
     if split.eigenvalues[rank - 1] < 1e-16 * split.eigenvalues[0]:
         return None
     vectors = split.range.states[:, 0, :rank]
     vectors = vectors / np.linalg.norm(vectors, axis=0)
-    return _Basis(vectors, split.eigenvalues[:rank], grid(Sweep(x, ones, ones, penalty))[1:])
+    return _Basis(vectors, split.eigenvalues[:rank], grid(Sweep(x, ones, ones, penalty)))
 
 
 class _Diagonal:
     """Replicates on the same even x. In their shared basis, every statistic is a sum over the scores."""
 
     def __init__(self, basis: _Basis, truth: np.ndarray, y: np.ndarray) -> None:
-        self.basis, self.n, self.null_dim = basis, y.shape[1], y.shape[1] - len(basis.eigenvalues)
+        self.n = y.shape[1]
+        self.null_dim = self.n - len(basis.eigenvalues)
         self.grids = np.tile(basis.grid, (len(y), 1))
-        self.noise, self.scores = y - truth, row_products(y, basis.vectors)
-        self.squares, self.products = self.scores**2, self.scores * row_products(self.noise, basis.vectors)
+        self.basis = basis
+        self.every = np.arange(len(y))
+        self.noise = y - truth
+        self.noise_squares = np.sum(self.noise**2, axis=1, keepdims=True)
+        self.scores = row_products(y, basis.vectors)
+        self.squares = self.scores**2
+        self.products = self.scores * row_products(self.noise, basis.vectors)
 
-    def on_grids(self) -> Statistics:
-        return self._statistics(slice(None), self.basis.lost(self.basis.grid))
+    def on_grids(self) -> tuple[Likelihood, Risk]:
+        lost = self.basis.lost(self.basis.grid)
+        return self._likelihood(self.every, lost), self._risk(self.every, lost)
 
-    def at(self, rows: np.ndarray, rho: np.ndarray) -> Statistics:
-        return self._statistics(rows, self.basis.lost(rho))
+    def likelihood(self, rows: np.ndarray, rho: np.ndarray) -> Likelihood:
+        return self._likelihood(rows, self.basis.lost(rho))
 
-    def fits(self, rho: np.ndarray) -> tuple[Statistics, np.ndarray, np.ndarray]:
-        lost, back = self.basis.lost(rho), self.basis.vectors.T
-        errors = self.noise - row_products(lost * self.scores, back)
-        return self._statistics(slice(None), lost[:, None]), errors, 1 - row_products(lost, back**2)
+    def risk(self, rows: np.ndarray, rho: np.ndarray) -> Risk:
+        return self._risk(rows, self.basis.lost(rho))
 
-    def _statistics(self, rows: np.ndarray | slice, lost: np.ndarray) -> Statistics:
-        formulas = {
-            "D": lambda: -np.log(lost).sum(axis=-1),
-            "Q": lambda: row_sums(lost, self.squares[rows]),
-            "edf": lambda: self.null_dim + (1 - lost).sum(axis=-1),
-            "slack": lambda: lost.sum(axis=-1),
-            "rss": lambda: row_sums(lost**2, self.squares[rows]),
-            "loss": lambda: row_sums(lost**2, self.squares[rows]) - 2 * row_sums(lost, self.products[rows]),
-        }
-        return lambda name: formulas[name]()
+    def fits(self, rho: np.ndarray) -> Fits:
+        lost = self.basis.lost(rho)
+        to_x = self.basis.vectors.T
+        return Fits(
+            self._likelihood(self.every, lost[:, None]),
+            self._risk(self.every, lost[:, None]),
+            errors=self.noise - row_products(lost * self.scores, to_x),
+            leverages=1 - row_products(lost, to_x**2),
+        )
+
+    def _likelihood(self, rows: np.ndarray, lost: np.ndarray) -> Likelihood:
+        return Likelihood(D=-np.log(lost).sum(axis=-1), Q=row_sums(lost, self.squares[rows]))
+
+    def _risk(self, rows: np.ndarray, lost: np.ndarray) -> Risk:
+        residual_dof = lost.sum(axis=-1)
+        rss = row_sums(lost**2, self.squares[rows])
+        # The error is the noise less the residual.
+        loss = self.noise_squares[rows] - 2 * row_sums(lost, self.products[rows]) + rss
+        return Risk(self.n - residual_dof, residual_dof, rss, loss)
 
 
 def row_products(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:

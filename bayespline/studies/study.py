@@ -81,8 +81,11 @@ def study(
     --------
     >>> signals = {"wave": lambda x: np.sin(8 * x)}
     >>> table = bs.study(signals, n=[50, 100], sigma_w=[0.3], replicates=20, seed=0, progress=False)
-    >>> len(table), bool(table["inefficiency"].min() >= 1)
-    (120, True)
+    >>> table.groupby("n")["loss"].mean().round(3)  # about edf × 0.3²/n
+    n
+    50     0.017
+    100    0.008
+    Name: loss, dtype: float64
     """
     _check_signals(signals)
     sizes = _distinct("n", n, lambda value: whole("n", value, 4))
