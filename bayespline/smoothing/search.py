@@ -86,8 +86,7 @@ def minimise_stack(
     below every eigenvalue. With `avoid_zero`, −∞ wins only if it is alone.
     """
     problems = np.arange(len(grids))
-    still_falls = values[:, 1] < values[:, 2]
-    if not (deep and still_falls.any()):
+    if not deep or not (still_falls := values[:, 1] < values[:, 2]).any():
         return _best_minima(function, problems, grids, values, size, avoid_zero)
 
     best = np.empty(len(grids))
@@ -123,11 +122,11 @@ def _best_minima(
     least = _basins(np.fmin(values, 1e300), float(size), avoid_zero)  # a kernel must see no NaN
     places = grids.copy()
     places[:, 0] = -np.inf
-    rows, columns = np.nonzero(least[:, 1:-1] < np.inf)
+    rows, columns = (least[:, 1:-1] < np.inf).nonzero()
     if len(rows):
         basins = (rows, columns + 1)
         centres = grids[basins]
-        steps = grids[rows, -2] - grids[rows, -3]
+        steps = (grids[:, -2] - grids[:, -3])[rows]
         at_nodes = function(problems[rows], centres[:, None] + steps[:, None] * NODES)
         offsets, least[basins] = _lowest_points(np.fmin(at_nodes, 1e300), _TO_SERIES)
         places[basins] = centres + steps * offsets

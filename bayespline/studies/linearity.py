@@ -10,7 +10,7 @@ import numpy as np
 from bayespline.inputs.arguments import Seed, generator, instance, whole
 from bayespline.report import Summarised, Summary, summarise
 from bayespline.smoothing.criteria import Problem
-from bayespline.smoothing.fit import SplineFit
+from bayespline.smoothing.fit import SplineFit, problem_of
 from bayespline.smoothing.rules import choose
 from bayespline.spline.penalty import Penalty
 from bayespline.studies.null_law import NullLaw
@@ -70,7 +70,7 @@ def linearity_test(fit: SplineFit, *, draws: int = 10_000, seed: Seed = None) ->
     0.001
     """
     instance("fit", fit, SplineFit)
-    problem, draws, rng = fit._problem, whole("draws", draws), generator(seed)
+    problem, draws, rng = problem_of(fit), whole("draws", draws), generator(seed)
     d, dof, known_noise = problem.solver.null_dim, problem.dof(restricted=True), problem.sigma_w is not None
     null = "the curve is in the penalty's null space"
     if isinstance(problem.penalty, Penalty):

@@ -49,7 +49,7 @@ def compare_methods(
     ('sure', 'loocv')
     """
     instance("fit", fit, SplineFit)
-    problem = fit._problem
+    problem = problem_of(fit)
     if sigma_w is not None:
         problem = replace(problem, sigma_w=noise_level(sigma_w))
     medians = {} if posterior is None else {"posterior": _medians(posterior, problem)}

@@ -62,19 +62,24 @@ class Setting:
         """The data of the replicate with this number."""
         rng = np.random.default_rng(np.random.SeedSequence(self._stream, spawn_key=(replicate,)))
         x = np.arange(self.n) / (self.n - 1) if self.x == "even" else np.sort(rng.random(self.n))
-        given = np.asarray(self.signal(x.copy()))
-        if given.dtype.kind == "f" and np.isinf(given).any():
-            raise ValueError("The signal is infinite at some x; make it finite on all of [0, 1].")
-        truth = column(given, "The signal").values
-        if len(truth) == 1:
-            truth = np.repeat(truth, self.n)
-        if len(truth) != self.n:
-            raise ValueError(f"The signal has {len(truth)} values for {self.n} of x; return one for each.")
-        if np.isnan(truth).any():
-            raise ValueError(
-                f"The signal is NaN at x = {x[np.isnan(truth)][0]:g}; define it on all of [0, 1]."
-            )
+        truth = _checked_signal(np.asarray(self.signal(x.copy())), x)
         return Sample(x, truth, truth + self.sigma_w * rng.standard_normal(self.n), rng)
+
+
+def _checked_signal(given: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """What a signal returned, as a finite number for each x."""
+    if given.dtype == float and given.shape == x.shape and np.isfinite(given).all():
+        return given.copy()
+    if given.dtype.kind == "f" and np.isinf(given).any():
+        raise ValueError("The signal is infinite at some x; make it finite on all of [0, 1].")
+    truth = column(given, "The signal").values
+    if len(truth) == 1:
+        truth = np.repeat(truth, len(x))
+    if len(truth) != len(x):
+        raise ValueError(f"The signal has {len(truth)} values for {len(x)} of x; return one for each.")
+    if np.isnan(truth).any():
+        raise ValueError(f"The signal is NaN at x = {x[np.isnan(truth)][0]:g}; define it on all of [0, 1].")
+    return truth
 
 
 @dataclass(frozen=True, eq=False)

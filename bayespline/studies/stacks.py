@@ -200,7 +200,7 @@ class _Diagonal:
         to_x = self.basis.vectors.T
         return Fits(
             self._likelihood(self.every, lost[:, None]),
-            self._risk(self.every, lost[:, None]),
+            self._risk(self.every, lost[:, None].copy()),
             errors=self.noise - row_products(lost * self.scores, to_x),
             leverages=1 - row_products(lost, to_x**2),
         )
@@ -209,10 +209,11 @@ class _Diagonal:
         return Likelihood(D=-np.log(lost).sum(axis=-1), Q=row_sums(lost, self.squares[rows]))
 
     def _risk(self, rows: np.ndarray, lost: np.ndarray) -> Risk:
+        """Overwrites `lost`, which spares a large array."""
         residual_dof = lost.sum(axis=-1)
-        rss = row_sums(lost**2, self.squares[rows])
-        # The error is the noise less the residual.
-        loss = self.noise_squares[rows] - 2 * row_sums(lost, self.products[rows]) + rss
+        noise_by_residual = row_sums(lost, self.products[rows])
+        rss = row_sums(np.square(lost, out=lost), self.squares[rows])
+        loss = self.noise_squares[rows] - 2 * noise_by_residual + rss  # the error is their difference
         return Risk(self.n - residual_dof, residual_dof, rss, loss)
 
 
