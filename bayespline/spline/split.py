@@ -10,8 +10,10 @@ from scipy import linalg, sparse
 
 from bayespline.inputs.arguments import warn
 from bayespline.inputs.matrices import semidefinite_spectrum
+from bayespline.spline.graded import graded_range, graded_svd, is_uneven
+from bayespline.spline.nearest import Nearest, from_nearest, nearest_knot
 from bayespline.spline.penalty import AnyPenalty, Penalty
-from bayespline.spline.pieces import Splines, stencil
+from bayespline.spline.pieces import Splines
 from bayespline.spline.sweep import states
 from bayespline.spline.sweep.units import Units
 
@@ -19,17 +21,15 @@ from bayespline.spline.sweep.units import Units
 class Split(NamedTuple):
     """The Demmler–Reinsch basis: FᵀWF is diagonal, FᵀWR = 0, and RᵀWR = diag(eigenvalues), falling."""
 
-    null: Splines
-    range: Splines
-    eigenvalues: np.ndarray
+    null: Splines  # P₀, whose values at the data are F
+    range: Splines  # P₁, whose values at the data are R
+    eigenvalues: np.ndarray  # one for each column of P₁
 
 
 def split_at_knots(knots: np.ndarray, weights: np.ndarray, penalty: AnyPenalty) -> Split:
     """The split for data that lie on the knots, with these total weights."""
-    m = len(knots)
-    root = sparse.csr_array((np.sqrt(weights), 3 * np.arange(m), np.arange(m + 1)), shape=(m, 3 * m))
-    null, penalised = _bases(knots, penalty, np.average(knots - knots[0], weights=weights))
-    split, left = _diagonalise(null, penalised, root)
+    null, penalised = bases(knots, knots, weights, penalty)
+    split, left = diagonalise(null, penalised, knot_root(weights))
     # The singular vectors give the values exactly orthogonal, even where the eigenvalue is tiny.
     values = split.range.states[:, 0]
     values[:] = 0
@@ -41,19 +41,16 @@ def split_between_knots(
     knots: np.ndarray, x: np.ndarray, weights: np.ndarray, penalty: AnyPenalty, natural: bool = True
 ) -> Split:
     """The split for data anywhere among the knots. `natural` applies to the curvature penalty alone."""
-    null, penalised = _bases(knots, penalty, np.average(x - knots[0], weights=weights))
+    null, penalised = bases(knots, x, weights, penalty)
     if natural and isinstance(penalty, Penalty) and penalty.null_dim == 2:
-        ends = penalised.states[[0, -1], 2]
-        penalised = penalised.combine(linalg.qr(ends.T)[0][:, 2:])
-        penalised.states[[0, -1], 2] = 0
-    return _diagonalise(null, penalised, _gram_root(knots, x, weights))[0]
+        penalised = with_straight_ends(penalised)
+    return diagonalise(null, penalised, gram_root(knots, x, weights))[0]
 
 
 def centred(split: Split, x: np.ndarray, weights: np.ndarray) -> Split:
     """The same splines less their weighted means at x, without the constant of the null space."""
-    knots, shares = split.null.knots, weights / weights.sum()
-    points = stencil(knots, x)
-    average = points.matrix(len(knots)).T @ shares
+    knots = split.null.knots
+    average = from_nearest(knots, x).matrix(len(knots)).T @ (weights / weights.sum())
     null, penalised = (Splines(knots, part.states.copy()) for part in split[:2])
     sizes = np.abs(null.states[:, 0]).max(axis=0)
     for part in (null, penalised):
@@ -62,33 +59,71 @@ def centred(split: Split, x: np.ndarray, weights: np.ndarray) -> Split:
     return Split(Splines(knots, null.states[:, :, varies]), penalised, split.eigenvalues)
 
 
-def _gram_root(knots: np.ndarray, x: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
-    """A matrix B on the flattened states, of 4 rows a knot, with |Bz|² = Σ w s(x)²."""
+def bases(
+    knots: np.ndarray, x: np.ndarray, weights: np.ndarray, penalty: AnyPenalty
+) -> tuple[Splines, Splines]:
+    """Some P₀ and P₁, in a form that keeps its digits at the data x."""
+    lines = _lines(knots, x, weights)
+    if not isinstance(penalty, Penalty):
+        return _bases_of_matrix(lines, penalty)
+    null = _first(lines, penalty.null_dim)
+    if penalty.null_dim == 2 and is_uneven(knots):
+        Units.of(knots, penalty)  # refuses a penalty that is out of scale
+        seen = np.bincount(nearest_knot(knots, x), minlength=len(knots)) > 0
+        return null, Splines(knots, graded_range(knots, seen).states / abs(penalty.a2))
+    return null, _range_of_operator(knots, penalty)
+
+
+def satisfying(splines: Splines, constraints: np.ndarray) -> Splines:
+    """Orthonormal combinations of n splines that each row of n numbers takes to 0."""
+    # With the largest entries first, the reflections leave alone the splines that take no part.
+    order = linalg.qr(constraints / np.abs(constraints).max(axis=1)[:, None], mode="r", pivoting=True)[1]
+    orthogonal = linalg.qr(constraints.T[order])[0]
+    return splines.combine(orthogonal[np.argsort(order), len(constraints) :])
+
+
+def with_straight_ends(penalised: Splines) -> Splines:
+    """The natural splines within a P₁: those with no curvature at the first knot and the last."""
+    natural = satisfying(penalised, penalised.states[[0, -1], 2])
+    natural.states[[0, -1], 2] = 0
+    return natural
+
+
+def knot_root(weights: np.ndarray) -> sparse.csr_array:
+    """A matrix B on the flattened states with |Bz|² = Σ w s(knot)²."""
+    m = len(weights)
+    return sparse.csr_array((np.sqrt(weights), 3 * np.arange(m), np.arange(m + 1)), shape=(m, 3 * m))
+
+
+def gram_root(knots: np.ndarray, x: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+    """A matrix B on the flattened states, of 5 rows a knot, with |Bz|² = Σ w s(x)²."""
     m = len(knots)
-    points = stencil(knots, x)
-    grams = np.empty((m, 4, 4))
-    for i in range(4):
+    points = from_nearest(knots, x)
+    grams = np.empty((m, 5, 5))
+    for i in range(5):
         weighted = weights * points.weights[:, i]
         for j in range(i + 1):
             grams[:, i, j] = grams[:, j, i] = np.bincount(points.knot, weighted * points.weights[:, j], m)
     scale = np.sqrt(np.einsum("kii->ki", grams))
     safe = np.where(scale > 0, scale, 1)
     values, vectors = np.linalg.eigh(grams / safe[:, :, None] / safe[:, None, :])
-    rows = np.sqrt(np.maximum(values, 0))[:, :, None] * vectors.transpose(0, 2, 1) * scale[:, None, :]
-    return points._replace(knot=np.repeat(np.arange(m), 4), weights=rows.reshape(-1, 4)).matrix(m)
+    values[values < 1e-14] = 0  # the square root of a rounding error would pass for data
+    rows = np.sqrt(values)[:, :, None] * vectors.transpose(0, 2, 1) * scale[:, None, :]
+    return Nearest(np.repeat(np.arange(m), 5), rows.reshape(-1, 5)).matrix(m)
 
 
-def _polynomials(knots: np.ndarray, centre: float, count: int) -> Splines:
-    """The first `count` of 1 and x − (first knot + centre)."""
+def _lines(knots: np.ndarray, x: np.ndarray, weights: np.ndarray) -> Splines:
+    """1, and x less its weighted mean."""
+    origin = x[len(x) // 2]  # differences from it are exact near the data, wherever the first knot is
     z = np.zeros((len(knots), 3, 2))
-    z[:, 0, 0], z[:, 0, 1], z[:, 1, 1] = 1, knots - knots[0] - centre, 1
-    return Splines(knots, z[:, :, :count].copy())
+    z[:, 0, 0] = 1
+    z[:, 0, 1] = knots - origin - np.average(x - origin, weights=weights)
+    z[:, 1, 1] = 1
+    return Splines(knots, z)
 
 
-def _bases(knots: np.ndarray, penalty: AnyPenalty, centre: float) -> tuple[Splines, Splines]:
-    if isinstance(penalty, Penalty):
-        return _polynomials(knots, centre, penalty.null_dim), _range_of_operator(knots, penalty)
-    return _bases_of_matrix(knots, penalty, centre)
+def _first(splines: Splines, count: int) -> Splines:
+    return Splines(splines.knots, splines.states[:, :, :count].copy())
 
 
 def _range_of_operator(knots: np.ndarray, penalty: Penalty) -> Splines:
@@ -109,11 +144,12 @@ def _range_of_operator(knots: np.ndarray, penalty: Penalty) -> Splines:
     return Splines(knots, z)
 
 
-def _bases_of_matrix(knots: np.ndarray, matrix: np.ndarray, centre: float) -> tuple[Splines, Splines]:
+def _bases_of_matrix(lines: Splines, matrix: np.ndarray) -> tuple[Splines, Splines]:
+    knots = lines.knots
     scale, values, vectors = semidefinite_spectrum("penalty", matrix)
     d = int(np.count_nonzero(values == 0))
     # Where the null space holds constants, or lines, they are taken exactly.
-    exact = _polynomials(knots, centre, 2).coef * scale[:, None]
+    exact = lines.coef * scale[:, None]
     unit = exact / np.linalg.norm(exact, axis=0)
     free = np.linalg.norm(matrix @ (unit / scale[:, None]) / scale[:, None], axis=0) < 1e-13 * values[-1]
     count = min(d, int(free.cumprod().sum()))
@@ -131,15 +167,17 @@ def _bases_of_matrix(knots: np.ndarray, matrix: np.ndarray, centre: float) -> tu
         if d > count
         else np.empty((len(knots), 3, 0))
     )
-    null = Splines(knots, np.concatenate([_polynomials(knots, centre, count).states, extra], axis=2))
+    null = Splines(knots, np.concatenate([_first(lines, count).states, extra], axis=2))
     return null, Splines.from_coef(knots, vectors[:, d:] / np.sqrt(values[d:]) / scale[:, None])
 
 
-def _diagonalise(null: Splines, penalised: Splines, root: sparse.csr_array) -> tuple[Split, np.ndarray]:
+def diagonalise(null: Splines, penalised: Splines, root: sparse.csr_array) -> tuple[Split, np.ndarray]:
     """Rotate any P₀ and P₁ into the Demmler–Reinsch basis. Also returns `root` times P₁, normalised."""
-    d, r = null.states.shape[2], penalised.states.shape[2]
-    orthogonal, triangle = linalg.qr(root @ null.flat)
-    projected = orthogonal.T @ (root @ penalised.flat)
+    d = null.states.shape[2]
+    r = penalised.states.shape[2]
+    orthogonal, upper = linalg.qr(np.hstack([root @ null.flat, root @ penalised.flat]), mode="economic")
+    triangle = upper[:, :d]
+    projected = upper[:, d:]
     if d:
         inverse = linalg.solve_triangular(triangle[:d], np.eye(d))
         penalised.flat[:] -= null.flat @ (inverse @ projected[:d])
@@ -147,7 +185,7 @@ def _diagonalise(null: Splines, penalised: Splines, root: sparse.csr_array) -> t
     rank = min(len(projected) - d, r)
     if rank == 0:
         return Split(null, penalised, np.zeros(r)), orthogonal[:, :0]
-    left, singular, right = linalg.svd(projected[d:], full_matrices=rank < r)
+    left, singular, right = (graded_svd if is_uneven(null.knots) else linalg.svd)(projected[d:])
     left = orthogonal[:, d:] @ left[:, :rank]
     penalised = penalised.combine(right.T)
     if r - rank == 2:  # any rotation of the two unseen columns would do: put the first end in the first
