@@ -69,6 +69,13 @@ class Residuals:
         return argument(name, value, of=None if self.is_gamm else "gamm")
 
 
+def standardised(white: np.ndarray, sd: float, residuals: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """`white` over its sd; NaN if that is unknown, or if the plain residuals are only the rounding of y."""
+    if sd > 0 and np.abs(residuals).max() > 100 * np.finfo(float).eps * np.abs(y).max():
+        return white / sd
+    return np.full(len(white), np.nan)
+
+
 def rows_of(column: Column, rows: np.ndarray) -> Column:
     """Some rows of a column, by position or by a mask."""
     times = None if column.times is None else column.times[rows]

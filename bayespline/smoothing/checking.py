@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from bayespline.checks.checks import Checks, run_checks
-from bayespline.checks.residuals import Residuals, in_formula, rows_of
+from bayespline.checks.residuals import Residuals, in_formula, rows_of, standardised
 from bayespline.checks.serial import Timeline
 from bayespline.checks.smoothness import Flexibility
 from bayespline.noise.serial import AR1
@@ -27,7 +25,7 @@ def check_smooth(
     y = rows_of(data.y, rows)
     weighted = residuals[rows] * np.sqrt(data.row_weights[rows])
     record = Residuals(
-        values=weighted / sigma_w if sigma_w > 0 else weighted * math.nan,
+        values=standardised(weighted, sigma_w, residuals[rows], y.values),
         leverage=leverage[rows],
         fitted=y.values - residuals[rows],
         response=y,

@@ -5,25 +5,24 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import PPoly
 
-from bayespline.inputs.arguments import Seed, choice, whole
+from bayespline.checks.checks import SKIPPED, Checks
+from bayespline.inputs.arguments import Seed, choice, generator, whole
 from bayespline.inputs.columns import new_points, read_only
 from bayespline.plots.curves import draw_path, draw_residuals
 from bayespline.report import Summarised, Summary, summarise
+from bayespline.smoothing.checking import MOST_ROWS_FOR_SUMMARY, check_smooth
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.estimate import estimate
 from bayespline.smoothing.law import GaussianCurve
 from bayespline.smoothing.path import default_lams, path_table
 from bayespline.smoothing.rules import Choice
 from bayespline.spline.penalty import AnyPenalty, Penalty, describe
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -172,8 +171,31 @@ class SplineFit(Summarised):
         lams = default_lams(self._problem, self.lam, self.edf) if lams is None else lams
         return path_table(self._problem, lams, self.sigma_w)
 
+    @cached_property
+    def _checks(self) -> Checks:
+        return check_smooth(self._problem, self.residuals, self.leverage, self.sigma_w, self.edf)
+
+    def check(self, *, seed: Seed = None) -> pd.DataFrame:
+        """Ask whether the model suits the data. Nothing here is random, so `seed` has no effect.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``statistic, pvalue, passed, advice``, with a row for each of ``serial, spread,
+            outliers, smoothness`` that applies. A check fails below a p-value of 0.01.
+
+        Examples
+        --------
+        >>> y = np.random.default_rng(0).normal(315, 1, 100)
+        >>> y[40] = -99.99
+        >>> bs.smooth(np.arange(100), y).check().advice["outliers"]  # doctest: +ELLIPSIS
+        'y is -99.99 at position 40, which looks like a code for a missing value...'
+        """
+        generator(seed)
+        return self._checks.table()
+
     def summary(self) -> Summary:
-        """The fit in a few lines, with a note wherever it is at a limit or borrows σ_w."""
+        """The fit in a few lines, with notes on a limit, a borrowed σ_w and each check that fails."""
         data = self._problem.data
         left_out = len(data.y.values) - data.n
         facts = {
@@ -185,7 +207,9 @@ class SplineFit(Summarised):
             "sigma_w" + " (given)" * (self._problem.sigma_w is not None): self.sigma_w,
             "loglik": f"{self.loglik:.3f}",
         }
-        return summarise(f"Smoothing spline of {data.y.name} on {data.x.name}", facts, notes=self._notes)
+        is_checked = data.n <= MOST_ROWS_FOR_SUMMARY or "_checks" in vars(self)
+        notes = [*self._notes, *(self._checks.notes() if is_checked else [SKIPPED])]
+        return summarise(f"Smoothing spline of {data.y.name} on {data.x.name}", facts, notes=notes)
 
     def to_frame(self) -> pd.DataFrame:
         """Columns ``x, y, weight, fitted, residual, leverage``, on the input's index."""
@@ -200,10 +224,15 @@ class SplineFit(Summarised):
         """The curve in SciPy's form, straight beyond the knots."""
         return self._law.solution.mean.to_ppoly()
 
-    def plot(self, kind: str = "fit", *, ax: Axes | None = None) -> Axes:
-        """Draw the data, curve and band (``"fit"``), the criteria (``"path"``) or the ``"residuals"``."""
+    def plot(self, kind: str = "fit", *, ax: Any = None) -> Any:
+        """Draw the data, curve and band (``"fit"``), the criteria (``"path"``) or the ``"residuals"``.
+
+        These return their axes. ``"check"`` draws the four panels of `check`, and returns an array of them.
+        """
         data = self._problem.data
-        if choice("kind", kind, ("fit", "path", "residuals")) == "fit":
+        if choice("kind", kind, ("fit", "path", "residuals", "check")) == "check":
+            return self._checks.plot(ax)
+        if kind == "fit":
             rule = "" if self.method == "fixed" else f"{rule_label(self.method)}, "
             return self._law.plot(ax, f"Spline ({rule}edf {self.edf:.1f})")
         if kind == "path":
