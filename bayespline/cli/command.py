@@ -15,7 +15,6 @@ from bayespline.bayes.posterior import posterior
 from bayespline.cli.fitting import fit_table, read_columns
 from bayespline.cli.options import parse_options
 from bayespline.cli.report import Report
-from bayespline.cli.table import Table
 from bayespline.cli.terminal import (
     exit_on_interrupt,
     plain_warnings,
@@ -24,9 +23,11 @@ from bayespline.cli.terminal import (
     write,
 )
 from bayespline.cli.wording import CommandWording
-from bayespline.cli.writing import check_outputs, staged, write_table
 from bayespline.inputs.wording import worded_by
 from bayespline.plots.style import literal
+from bayespline.tables.outputs import check_outputs, staged
+from bayespline.tables.table import Table
+from bayespline.tables.writing import check_format, write_table
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -58,6 +59,8 @@ def _run(options: argparse.Namespace) -> str:
     with worded_by(wording):
         table = read_columns(options)
         wording.rows = table.grid.rows
+        if options.out:
+            check_format(options.out, table)
         fit = fit_table(table, options)
         report = Report.of(fit, posterior(fit, **_sampling(options)) if options.posterior else None)
         text = report.as_json() if options.json else report.as_text()

@@ -8,17 +8,21 @@ import pandas as pd
 
 from bayespline.additive.fit import GammFit
 from bayespline.additive.gamm import gamm
-from bayespline.cli.table import Table, read_table
+from bayespline.cli.reading import hints_from
 from bayespline.formula.parse import Formula, bare, names_in, parse
 from bayespline.smoothing.fit import SplineFit
 from bayespline.smoothing.smooth import smooth
 from bayespline.spline.penalty import CURVATURE
+from bayespline.tables.reading import read_table
+from bayespline.tables.table import Table
 
 
 def read_columns(options: argparse.Namespace) -> Table:
     """Read the file, looking for the columns that the options name."""
     names = [options.x, options.y] if options.formula is None else _variables(options.formula)
-    return read_table(options.file, options, names + [options.weights] * (options.weights is not None))
+    return read_table(
+        options.file, hints_from(options, names + [options.weights] * (options.weights is not None))
+    )
 
 
 def fit_table(table: Table, options: argparse.Namespace) -> SplineFit | GammFit:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from bayespline import __version__
-from bayespline.cli.table import add_reading_options
+from bayespline.cli.reading import add_reading_options
 from bayespline.cli.wording import flag
 from bayespline.smoothing.rules import METHODS
 from bayespline.spline.penalty import Penalty
@@ -71,7 +71,9 @@ def _parser() -> argparse.ArgumentParser:
         usage=_USAGE,
         allow_abbrev=False,
     )
-    fit.add_argument("file", metavar="FILE", help="a text table or .xlsx workbook; - for standard input")
+    fit.add_argument(
+        "file", metavar="FILE", help="a text table, .xlsx workbook or Parquet file; - for standard input"
+    )
 
     add = fit.add_argument_group("the model").add_argument
     add("--x", metavar="COL", help="column of numbers or dates")

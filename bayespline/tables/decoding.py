@@ -2,8 +2,8 @@
 
 import codecs
 import re
-import sys
-from pathlib import Path
+
+from bayespline.inputs.wording import ArgumentError, argument
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -15,17 +15,17 @@ _MARKS = {
 }
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls or password-protected workbook",
-    b"\x1f\x8b": "compressed with gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"ARROW1\0": "a Feather file",
+    b"\x89HDF": "an HDF5 or netCDF file",
+    b"SQLite format 3": "an SQLite database",
+    b"$FL2": "an SPSS file",
+    b"<stata_dta>": "a Stata file",
+    b"RDX3\n": "an R workspace",
+    b"X\n\0\0\0": "an R object",
     b"%PDF-": "a PDF document",
 }
-
-
-def read_bytes(source: str) -> bytes:
-    """Read a file, or standard input for ``"-"``."""
-    try:
-        return sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
-    except OSError as error:
-        raise ValueError(f"cannot read {source!r}: {error.strerror}.") from error
 
 
 def decode(data: bytes, encoding: str | None) -> str:
@@ -39,19 +39,21 @@ def decode(data: bytes, encoding: str | None) -> str:
     try:
         text = data.decode(encoding)
     except LookupError:
-        raise ValueError(f"--encoding {encoding} is unknown; try utf-8, utf-16 or cp1252.") from None
+        raise ArgumentError("encoding", encoding, "is unknown; try utf-8, utf-16 or cp1252.") from None
     except UnicodeDecodeError as error:
         row = error.object[: error.start].decode(encoding, "replace").count("\n") + 1
-        advice = "save the file again" if marked else "name the file's encoding with --encoding"
+        advice = "save the file again" if marked else f"name the file's encoding with {argument('encoding')}"
         raise ValueError(f"row {row} is not valid {encoding} text; {advice}.") from None
     if "\0" in text:
         row = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(
             f"row {row} holds a zero byte, which is not text; save the file as CSV or .xlsx, "
-            "or name its --encoding."
+            f"or name its {argument('encoding')}."
         )
-    # DOS programs end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\ufeff", "")
+    text = text.replace("\r\r\n", "\n")  # what comes of writing Windows' line ends on Windows
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a")  # DOS programs end a file with Ctrl-Z.
 
 
 def _detect(data: bytes) -> str:
@@ -66,11 +68,12 @@ def _detect(data: bytes) -> str:
         # beyond ASCII (Cyrillic, Greek, Chinese), UTF-8's accents, or a symbol inside a word (Polish).
         foreign = re.search(rb"[\xa1-\xff]{4}|\xc3[\x80-\xbf]|[\xa3\xa5\xb3\xb9\xbf](?<=[a-z].)[a-z]", data)
         if foreign:
-            first, second = (data.count(b"\n", 0, at) + 1 for at in (error.start, foreign.start()))
+            first = data.count(b"\n", 0, error.start) + 1
+            second = data.count(b"\n", 0, foreign.start()) + 1
             other = "" if first == second else f"row {second} "
             raise ValueError(
                 f"row {first} is not UTF-8, and {other}does not look like Windows-1252; "
-                "name its encoding with --encoding (such as cp1250, cp1251 or cp1252)."
+                f"name its encoding with {argument('encoding')} (such as cp1250, cp1251 or cp1252)."
             ) from None
         return "cp1252"
     return "utf-8"

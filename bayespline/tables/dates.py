@@ -5,17 +5,19 @@ pandas does the calendar, from ISO 8601 alone: given anything else it guesses th
 
 import datetime
 import re
+import sys
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from bayespline.cli.cells import Column
+from bayespline.inputs.wording import argument
+from bayespline.tables.cells import Cells, shapes_in
 
 ORDERS = ("dmy", "mdy", "ymd")
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:n]: i for i, name in enumerate(_NAMES.split(), 1) for n in (3, len(name))} | {"sept": 9}
-_SHAPE = str.maketrans("012345678", "9" * 9)
 _PLAIN_ISO = re.compile(r"9999-99-99(?:[T ]99:99(?::99(?:\.9+)?)?)?")
 _COMPACT = re.compile(r"((?:1[89]|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:T?(\d\d)(\d\d)(\d\d)?(Z?))?")
 _TIME = re.compile(
@@ -38,57 +40,59 @@ def is_compact_date(cell: str) -> bool:
     return _COMPACT.fullmatch(cell) is not None and is_date(cell)
 
 
-def parse_dates(column: Column, order: str | None) -> np.ndarray:
+def parse_dates(cells: Cells, order: str | None) -> np.ndarray:
     """Convert a column to ``datetime64``; times with an offset are converted to UTC."""
-    shapes = set("\0".join(column.cells).translate(_SHAPE).split("\0"))
-    iso = column.cells if all(map(_PLAIN_ISO.fullmatch, shapes)) else _to_iso(column, order)
+    shapes = shapes_in("\0".join(cells.texts))
+    iso = cells.texts if all(map(_PLAIN_ISO.fullmatch, shapes)) else _to_iso(cells, order)
     dates = pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce")
     if dates.hasnans:
-        raise column.unreadable(np.argmax(dates.isna()), "a date")
+        raise cells.unreadable(dates.isna(), "a date")
     return dates.tz_localize(None).to_numpy()
 
 
-def _to_iso(column: Column, order: str | None) -> np.ndarray:
-    days, times, zones = (
-        np.array(part, dtype=object) for part in zip(*map(_split, column.cells), strict=True)
-    )
+def _to_iso(cells: Cells, order: str | None) -> np.ndarray:
+    # Days, times and zones repeat, and each is held once.
+    parts = map(sys.intern, map(str, chain.from_iterable(map(_split, cells.texts))))
+    days, times, zones = np.fromiter(parts, object, 3 * len(cells.texts)).reshape(-1, 3).T
     codes, distinct = pd.factorize(days)
-    firsts = column.where(np.unique(codes, return_index=True)[1])
+    firsts = cells.where(np.unique(codes, return_index=True)[1])
     readings = [_readings(day) for day in distinct]
+    is_readable = np.array([bool(reading) for reading in readings])
+    if not is_readable.all():
+        raise cells.unreadable(~is_readable[codes], "a date")
     chosen = _choose_order(firsts, readings, order)
     for index, reading in enumerate(readings):
         if reading[chosen].startswith("?"):
             raise firsts.error(index, "could be in the 1900s or the 2000s; write the years with four digits")
     zoned = zones != ""
     if zoned.any() and not zoned.all():
-        raise column.error(
+        raise cells.error(
             np.argmin(zoned),
-            f"has no time zone, but row {column.rows[np.argmax(zoned)]} has; give all rows one, or none",
+            f"has no time zone, but row {cells.rows[np.argmax(zoned)]} has; give all rows one, or none",
         )
     return np.array([reading[chosen] for reading in readings], dtype=object)[codes] + times + zones
 
 
-def _choose_order(column: Column, readings: list[dict[str, str]], order: str | None) -> str:
+def _choose_order(cells: Cells, readings: list[dict[str, str]], order: str | None) -> str:
     possible = [order] if order else list(ORDERS)
-    reason = f"--date-order {order}"
+    reason = argument("date_order", order)
     for index, reading in enumerate(readings):
-        if not reading:
-            raise column.unreadable(index, "a date")
         left = [each for each in possible if each in reading]
         if not left:
-            raise column.error(
+            raise cells.error(
                 index,
                 f"is in the order {next(iter(reading))}, unlike {reason}; all dates need the same order",
             )
         if left != possible:
-            possible, reason = left, f"{column.cells[index]!r} in row {column.rows[index]}"
+            possible = left
+            reason = f"{cells.texts[index]!r} in row {cells.rows[index]}"
     for index, reading in enumerate(readings):
         meanings = {reading[each]: each for each in reversed(possible)}
         if len(meanings) > 1:
             choices = " or ".join(
-                f"--date-order {each} for {day}" for day, each in reversed(meanings.items())
+                f"{argument('date_order', each)} for {day}" for day, each in reversed(meanings.items())
             )
-            raise column.error(index, f"is an ambiguous date; give {choices}")
+            raise cells.error(index, f"is an ambiguous date; give {choices}")
     return possible[0]
 
 
@@ -134,7 +138,8 @@ def _spelled_out(day: str) -> tuple[str, str, str] | None:
         r"q(?P<q>\d)[- ](?P<y>\d{4})", day
     ):
         return match["y"], str(3 * int(match["q"]) - 2), "1"
-    words, numbers = re.findall(r"[^-/.,\s\d]+", day), re.findall(r"\d+", day)
+    words = re.findall(r"[^-/.,\s\d]+", day)
+    numbers = re.findall(r"\d+", day)
     if len(words) != 1 or words[0] not in _MONTHS:
         return None
     month = str(_MONTHS[words[0]])

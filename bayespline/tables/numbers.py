@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from bayespline.cli.cells import Column
+from bayespline.inputs.wording import argument
+from bayespline.tables.cells import Cells, shape_of, shapes_in, split_lazily
+from bayespline.tables.hints import DECIMAL_MARKS
 
 _SPELLING = str.maketrans("−–’\u00a0\u202f\u2009０１２３４５６７８９．，－", "--'   0123456789.,-")
-_SHAPE = str.maketrans("012345678", "9" * 9)
 _UNITS = "$€£¥%"
 
 
@@ -30,50 +31,48 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 def is_number(cell: str) -> bool:
     """Tell whether a trimmed cell is a number under either decimal mark."""
-    shape = cell.translate(_SPELLING).translate(_SHAPE)
+    shape = shape_of(cell.translate(_SPELLING))
     return any(grammar.fullmatch(shape) for grammar in _GRAMMARS.values())
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:
     """Find the one decimal mark under which all of the cells are numbers, if there is just one."""
     text = "\0".join(cells).translate(_SPELLING)
-    marks = _possible_marks(text, set(text.translate(_SHAPE).split("\0")))
+    marks = _possible_marks(text, shapes_in(text))
     return marks[0] if len(marks) == 1 else None
 
 
-def parse_numbers(column: Column, decimal: str | None, fallback: Callable[[str], str | None]) -> np.ndarray:
+def parse_numbers(cells: Cells, decimal: str | None, fallback: Callable[[str], str | None]) -> np.ndarray:
     """Convert a column to floats.
 
     The decimal mark is `decimal` if given, else the one that the cells prove. Where they read both ways,
     `fallback` is given the mark that they hold, and returns the decimal mark or None.
     """
-    if not len(column.cells):
+    if not len(cells.texts):
         return np.empty(0)
-    original = "\0".join(column.cells.tolist())
-    text = original.translate(_SPELLING)
-    shapes = set(text.translate(_SHAPE).split("\0"))
+    text = "\0".join(cells.texts.tolist()).translate(_SPELLING)
+    shapes = shapes_in(text)
     marks = [mark for mark in _possible_marks(text, shapes) if decimal in (None, mark)]
     if not marks:
-        raise _fault(column, decimal)
+        raise _fault(cells, decimal)
     mark = marks[0]
     written = [each for each in _GRAMMARS if each in text]
     if len(marks) == 2 and written:
         mark = (fallback(written[0]) if len(written) == 1 else None) or ""
         if not mark:
-            raise column.error(
-                next(i for i, cell in enumerate(column.cells) if "." in cell or "," in cell),
-                "is ambiguous, as its mark may set off decimals or thousands; "
-                "name the decimal mark with --decimal point or --decimal comma",
+            raise cells.error(
+                next(i for i, cell in enumerate(cells.texts) if "." in cell or "," in cell),
+                "is ambiguous, as its mark may set off decimals or thousands; name the decimal mark "
+                f"with {argument('decimal', 'point')} or {argument('decimal', 'comma')}",
             )
-    _check_one_unit(column, shapes)
+    _check_one_unit(cells, shapes)
     dropped = " ')" + _UNITS + ("," if mark == "." else ".")
     plain = text.translate(str.maketrans("(" + mark, "-.", dropped))
     if any(shape.endswith("-") for shape in shapes):  # As accounting systems write it.
         plain = "\0".join("-" + cell[:-1] if cell.endswith("-") else cell for cell in plain.split("\0"))
-    cells = column.cells if plain == original else np.array(plain.split("\0"), dtype=object)
-    values = cells.astype(float)
+    values = np.fromiter(map(float, split_lazily(plain, "\0")), float, len(cells.texts))
     if not np.isfinite(values).all():
-        raise column.unreadable(np.argmin(np.isfinite(values)), "a finite number")
+        raise cells.unreadable(~np.isfinite(values), "a finite number")
     return values / 100 if "%" in text else values
 
 
@@ -91,37 +90,43 @@ def _groups_a_zero(text: str, mark: str) -> bool:
     return group in text and re.search(rf"0(?<![\d.,]0)\d{{0,2}}[{group}]", text) is not None
 
 
-def _fault(column: Column, decimal: str | None) -> ValueError:
-    """Find the first cell that is no number, or else the first that contradicts the decimal mark."""
-    first: dict[str, int] = {}
-    for index, cell in enumerate(column.cells):
+def _fault(cells: Cells, decimal: str | None) -> ValueError:
+    """Find the cells that are no numbers, or else the first that contradicts the decimal mark."""
+    faulty = np.zeros(len(cells.texts), dtype=bool)
+    first_with: dict[str, int] = {}
+    for index, cell in enumerate(cells.texts):
         text = cell.translate(_SPELLING)
-        marks = _possible_marks(text, {text.translate(_SHAPE)})
-        if not marks:
-            return column.unreadable(index, "a finite number" if "inf" in cell.lower() else "a number")
+        marks = _possible_marks(text, {shape_of(text)})
+        faulty[index] = not marks
         if len(marks) == 1:
-            first.setdefault(marks[0], index)
+            first_with.setdefault(marks[0], index)
+    if faulty.any():
+        is_infinite = "inf" in cells.texts[faulty.argmax()].lower()
+        return cells.unreadable(faulty, "a finite number" if is_infinite else "a number")
     if decimal:
-        other, name = (",", "comma") if decimal == "." else (".", "point")
-        return column.error(first[other], f"has a decimal {name}; correct it, or give --decimal {name}")
-    early, late = sorted(first.values())
-    return column.error(
+        other = "comma" if decimal == "." else "point"
+        return cells.error(
+            first_with[DECIMAL_MARKS[other]],
+            f"has a decimal {other}; correct it, or give {argument('decimal', other)}",
+        )
+    early, late = sorted(first_with.values())
+    return cells.error(
         late,
-        f"and {column.cells[early]!r} in row {column.rows[early]} have different decimal marks; "
+        f"and {cells.texts[early]!r} in row {cells.rows[early]} have different decimal marks; "
         "write the column with one of them",
     )
 
 
-def _check_one_unit(column: Column, shapes: set[str]) -> None:
+def _check_one_unit(cells: Cells, shapes: set[str]) -> None:
     def unit(cell: str) -> str:
         return next((symbol for symbol in _UNITS if symbol in cell), "")
 
     units = set(map(unit, shapes))
     # A bare amount among dollars is in dollars, but a bare 0.5 among percentages may be 0.5% or 50%.
     if len(units if "%" in units else units - {""}) > 1:
-        known = [i for i, cell in enumerate(column.cells) if "%" in units or unit(cell)]
-        first = column.cells[known[0]]
-        raise column.error(
-            next(i for i in known if unit(column.cells[i]) != unit(first)),
-            f"and {first!r} in row {column.rows[known[0]]} have different units; write the column in one",
+        known = [i for i, cell in enumerate(cells.texts) if "%" in units or unit(cell)]
+        first = cells.texts[known[0]]
+        raise cells.error(
+            next(i for i in known if unit(cells.texts[i]) != unit(first)),
+            f"and {first!r} in row {cells.rows[known[0]]} have different units; write the column in one",
         )

@@ -1,48 +1,14 @@
 """Encodings, separators, headers and workbooks."""
 
-import argparse
 import datetime
 import io
 import sys
 import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
-
-from bayespline.cli.table import add_reading_options, read_table
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *flags, wanted=("x", "y")):
-        path = tmp_path / "table"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(str(path), options(*flags), wanted)
-
-    return read
-
-
-def options(*flags):
-    parser = argparse.ArgumentParser()
-    add_reading_options(parser)
-    return parser.parse_args(flags)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(file := io.BytesIO())
-    return file.getvalue()
-
-
-def xy(table):
-    return table.numbers("x").tolist(), table.numbers("y").tolist()
-
+from files import read_file, workbook, xy
 
 XY = ([1, 2, 3], [1.5, -2.25, 4])
 LAYOUTS = {
@@ -92,7 +58,7 @@ def test_another_code_page_must_be_named(read, city, encoding):
 
 def test_standard_input_is_read_as_bytes(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(LAYOUTS["plain"].encode("utf-16"))))
-    assert xy(read_table("-", options())) == XY
+    assert xy(read_file("-")) == XY
 
 
 @pytest.mark.parametrize(
@@ -123,7 +89,7 @@ def test_a_doubtful_row_is_refused_until_an_option_settles_it(read, content, mes
         ("x,y\n1,é\n".encode() + "2,é\n".encode("cp1252"), "row 3 is not UTF-8, and row 2"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \.xls"),
         (b"PK\x03\x04 cut short", r"not a readable \.xlsx"),
-        ("x,y,y\n1,2,3\n", "matches 2 .*rename"),
+        ("x,y,y\n1,2,3\n", "matches 2 .*'y_1' or 'y_2'"),
         ("x,z\n1,2\n", "no column 'y'; the columns are 'x', 'z'"),
         pytest.param(
             workbook(data=[["x", "y"], [1, 2], [2, "=A3*2"]]),

@@ -1,13 +1,11 @@
 """Numbers, dates and labels, as people spell them."""
 
-import argparse
 import csv
 
 import numpy as np
 import pandas as pd
 import pytest
-
-from bayespline.cli.table import add_reading_options, read_table
+from files import read_file
 
 
 @pytest.fixture
@@ -17,9 +15,7 @@ def column(tmp_path):
     def column(cells, *flags, sep=",", beside="1"):
         with (tmp_path / "table.csv").open("w", encoding="utf-8", newline="") as file:
             csv.writer(file, delimiter=sep).writerows([("w", "v"), *((beside, cell) for cell in cells)])
-        parser = argparse.ArgumentParser()
-        add_reading_options(parser)
-        return read_table(str(tmp_path / "table.csv"), parser.parse_args(flags), ["v", "w"])
+        return read_file(tmp_path / "table.csv", *flags, wanted=["v", "w"])
 
     return column
 

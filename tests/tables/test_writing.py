@@ -1,6 +1,5 @@
 """What is written, and what is left when writing fails."""
 
-import argparse
 import csv
 import datetime
 import sys
@@ -10,9 +9,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from files import read_file as read
 
-from bayespline.cli.table import add_reading_options, read_table
-from bayespline.cli.writing import check_outputs, staged, write_table
+from bayespline.tables.outputs import check_outputs, staged
+from bayespline.tables.writing import write_table
 
 ADDED = pd.DataFrame({"fitted": [-0.1 - 0.2, np.nan]})
 
@@ -20,12 +20,6 @@ ADDED = pd.DataFrame({"fitted": [-0.1 - 0.2, np.nan]})
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def read(name):
-    parser = argparse.ArgumentParser()
-    add_reading_options(parser)
-    return read_table(name, parser.parse_args([]))
 
 
 def rewrite(text, name="out.csv"):
@@ -139,3 +133,28 @@ def test_a_failure_while_writing_or_moving_leaves_the_folder_as_it_was(mishap, e
     with pytest.raises(error):
         run()
     assert folder() == {"a.csv": "old"}
+
+
+def test_a_workbook_holds_early_dates_as_text_and_no_character_that_xml_forbids():
+    path = rewrite("day,no\uffffte\n1850-03-25,a\uffffb\n1900-01-01,c\ufffe\x0b\n", "out.xlsx")
+    assert [row[:2] for row in openpyxl.load_workbook(path).active.values] == [
+        ("day", "note"),
+        ("1850-03-25", "ab"),
+        (datetime.datetime(1900, 1, 1), "c"),
+    ]
+    assert read(path).axis("day").dt.year.tolist() == [1850, 1900]
+
+
+@pytest.mark.parametrize(
+    ("name", "peer"),
+    [
+        ("out.csv", pd.read_csv),
+        ("out.csv.gz", pd.read_csv),
+        ("out.parquet", pd.read_parquet),
+        ("out.xlsx", pd.read_excel),
+    ],
+)
+def test_pandas_reads_each_format_whatever_the_size_of_a_block(name, peer, monkeypatch):
+    monkeypatch.setattr("bayespline.tables.body.BLOCK_ROWS", 1)
+    expected = pd.DataFrame({"g": ["a", "b"], "y": [1.5, np.nan], **ADDED})
+    pd.testing.assert_frame_equal(peer(rewrite("g,y\na,1.5\nb,NA\n", name)), expected)
