@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,10 +11,21 @@ import numpy as np
 import pandas as pd
 
 from bayespline.formula.specs import Formula
-from bayespline.formula.text import is_coded
-from bayespline.inputs.columns import Column, column, column_names, common_index, lookup, warn_if_far
-from bayespline.inputs.dates import as_times, to_days
+from bayespline.inputs.columns import (
+    Column,
+    column,
+    column_names,
+    common_index,
+    lookup,
+    warn_if_far,
+    warn_of_zones,
+)
+from bayespline.inputs.containers import is_dictionary, pandas_array
+from bayespline.inputs.dates import as_times
 from bayespline.inputs.wording import at_row
+
+NUMERIC_KINDS = ("integer", "floating", "mixed-integer-float", "decimal")
+"""What `pandas.api.types.infer_dtype` calls numbers."""
 
 
 def select(data: Any, names: Sequence[str]) -> pd.DataFrame:
@@ -24,47 +36,41 @@ def select(data: Any, names: Sequence[str]) -> pd.DataFrame:
             raise ValueError(f"data has no column {name!r}, which the formula uses; it has {available}.")
     columns = {name: lookup(data, name, "column") for name in names or available[:1]}
     if isinstance(data, pd.DataFrame):
-        return data[list(columns)].copy()
+        frame = data[list(columns)].copy()
+        for name, values in columns.items():
+            if is_dictionary(values):
+                frame[name] = pandas_array(values, name)
+        return frame
     if isinstance(data, Mapping) and all(map(pd.api.types.is_scalar, columns.values())):
         return pd.DataFrame(columns, index=pd.RangeIndex(1))
     shapes = {}
     for name, values in columns.items():
         if not pd.api.types.is_scalar(values):
-            columns[name] = _array(name, values)
+            columns[name] = pandas_array(values, name)
             index = values.index if isinstance(values, pd.Series) else None
             shapes[name] = Column(np.empty(len(columns[name])), name, index)
     return pd.DataFrame(columns, index=common_index(shapes), copy=True)
 
 
-def _array(name: str, values: Any) -> Any:
-    if isinstance(values, list | tuple):  # NumPy would turn a NaN among strings into "nan"
-        return pd.Series(list(values)).array
-    if not isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
-        values = np.atleast_1d(values)
-        if values.shape[1:] not in ((), (1,)):
-            raise ValueError(f"The column {name} has shape {values.shape}; give one value for each row.")
-        values = values.ravel()
-    return pd.Series(values).array
-
-
 def factors_in(frame: pd.DataFrame) -> dict[str, bool]:
     """The columns that hold labels, rather than numbers or dates, and whether each is just true or false."""
     factors = {}
-    for name in frame:
-        kind = pd.api.types.infer_dtype(frame[name])
-        is_numeric = kind in ("integer", "floating", "mixed-integer-float", "decimal")
-        if kind == "categorical" or not (is_numeric or as_times(frame[name]) is not None):
+    for name, values in frame.items():
+        kind = pd.api.types.infer_dtype(values)
+        if kind in ("categorical", "string") or (kind not in NUMERIC_KINDS and as_times(values) is None):
             factors[name] = kind == "boolean"
     return factors
 
 
 def check_dates(new: pd.DataFrame, fitted: pd.DataFrame) -> None:
-    """Warn of a column that has dates in one table, and numbers far from them in the other."""
+    """Warn of a column that has dates in one table, and in the other far numbers or another kind of date."""
     for name in new.columns.intersection(fitted.columns):
         pair = new[name], fitted[name]
-        if sum(values.dtype.kind in "iuf" for values in pair) != 1:
-            continue
-        if any(isinstance(as_times(values), pd.DatetimeIndex) for values in pair):
+        times = [as_times(values) for values in pair]
+        dates = sum(isinstance(item, pd.DatetimeIndex) for item in times)
+        if dates == 2:
+            warn_of_zones(name, *times)
+        elif dates == 1 and any(values.dtype.kind in "iuf" for values in pair):
             given, had = (column(values, name, dates=True) for values in pair)
             warn_if_far(given, np.nanmin(had.values), np.nanmax(had.values))
 
@@ -81,39 +87,48 @@ class Rows:
     frame: pd.DataFrame
     factors: Mapping[str, bool]  # as `factors_in` found them at the fit
     formula: Formula
-    faults: list[tuple[np.ndarray, str]] = field(default_factory=list)
+    faults: list[tuple[np.ndarray, str]] = field(default_factory=list)  # a mask of rows, and the error
+    # The values at these rows of whatever has been evaluated on them, so that nothing is evaluated twice.
+    evaluated: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "evaluated": {}}
 
     def flag(self, rows: np.ndarray, cause: str, cure: str) -> None:
         """Record a fault of the rows in a mask."""
         if rows.any():
-            first = at_row(rows.argmax(), self.frame.index)
+            label = self.frame.index[rows.argmax()]
+            # Rows may have been left out, so only a numbered index still knows a row's place in the input.
+            position = int(label) if isinstance(label, numbers.Integral) else int(rows.argmax())
+            first = at_row(position, {position: label})
             self.faults.append((rows, f"{cause} in {rows.sum()} row(s), the first {first}; {cure}."))
+
+    def flag_not_finite(self, rows: np.ndarray, term: str) -> None:
+        """Record that a term is not a number in the rows of a mask."""
+        self.flag(rows, f"The term {term} is NaN or infinite", "change the transform, or remove those rows")
 
     def refuse_faults(self) -> None:
         """Raise the first fault."""
         if self.faults:
             raise ValueError(self.faults[0][1])
 
-    def for_formulaic(self, text: str) -> pd.DataFrame:
-        """The columns that `text` uses: factors as categories, dates as days, and floats.
+    def values(self, name: str, keep_integers: bool = False) -> np.ndarray | pd.Series:
+        """A column as its kind at the fit asks: labels as they are, and else truth values or floats.
 
-        Integers stay so only where they label the levels of `C(...)`, since their products overflow.
+        Dates become days. Integers should be kept only to label levels, since their products overflow.
         """
-        columns: dict[str, Any] = {}
-        for name in self.formula.columns_in(text):
-            values = self.frame[name]
-            if self.factors.get(name):
-                if len(others := values[~values.astype(object).isin([False, True])]):
-                    raise ValueError(
-                        f"The factor {name} has the new level {first_label(others)}; use True or False."
-                    )
-                columns[name] = values.to_numpy(dtype=bool)
-            elif name in self.factors:
-                columns[name] = pd.Categorical(values).remove_unused_categories()
-            elif (times := as_times(values)) is not None:
-                columns[name] = to_days(times)
-            elif values.dtype.kind in "iu" and is_coded(name, text):
-                columns[name] = values.to_numpy(dtype=np.int64)
-            else:
-                columns[name] = column(values, name).values
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(self.frame)))
+        values = self.frame[name]
+        if self.factors.get(name):
+            others = (
+                values[:0] if values.dtype == bool else values[~values.astype(object).isin([False, True])]
+            )
+            if len(others):
+                raise ValueError(
+                    f"The factor {name} has the new level {first_label(others)}; use True or False."
+                )
+            return values.to_numpy(dtype=bool)
+        if name in self.factors:
+            return values
+        if keep_integers and values.dtype.kind in "iu":
+            return values.to_numpy(dtype=f"{values.dtype.kind}8")
+        return column(values, name, dates=True).values

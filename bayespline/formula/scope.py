@@ -5,6 +5,7 @@ from __future__ import annotations
 import builtins
 import copy
 import keyword
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from types import ModuleType
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from bayespline.formula.functions import CONTRASTS, MATHEMATICS, transforms
 from bayespline.formula.specs import ModuleName
 from bayespline.formula.text import calls_of, names_in
 from bayespline.spline.penalty import Penalty
@@ -38,11 +40,11 @@ def resolve(
             if name in term_functions(scope) and calls_of(name, term):
                 continue
             is_code = _is_code(name, term)
-            if is_code and name != "bs" and _is_transform(name):
+            if is_code and name != "bs" and name in transforms():
                 continue
-            if name in scope and _may_use(scope[name], term, is_code, rows):
+            if name in scope and _may_use(name, scope[name], term, is_code, rows):
                 objects[name] = _kept(scope[name])
-            elif not _is_known(name, is_code):
+            elif not _is_known(name, term, is_code):
                 raise ValueError(_unknown(name, term, columns))
     return tuple(dict.fromkeys(used)), objects
 
@@ -52,20 +54,16 @@ def _is_code(name: str, term: str) -> bool:
     return bool(re.search(rf"(?<![\w`]){re.escape(name)}\s*[(.]|=[^,]*\b{re.escape(name)}\b", term))
 
 
-def _is_transform(name: str) -> bool:
-    from formulaic.transforms import TRANSFORMS
-
-    return name in TRANSFORMS
-
-
 def _is_setting(value: Any) -> bool:
     return np.isscalar(value) or isinstance(value, Penalty | np.ndarray | list | tuple | dict)
 
 
-def _may_use(value: Any, term: str, is_code: bool, rows: int) -> bool:
+def _may_use(name: str, value: Any, term: str, is_code: bool, rows: int) -> bool:
     """A variable of the caller's never stands in for a column: its rows could be any."""
     shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", None)
     if shape == (rows,):
+        return False
+    if name in MATHEMATICS and value is getattr(math, name):  # math's functions take one number
         return False
     return is_code or (_is_setting(value) and bool(re.search("[({]", term)))
 
@@ -77,7 +75,11 @@ def _kept(value: Any) -> Any:
     return copy.copy(value) if _is_setting(value) else value
 
 
-def _is_known(name: str, is_code: bool) -> bool:
+def _is_known(name: str, term: str, is_code: bool) -> bool:
+    if name in MATHEMATICS:
+        return is_code or (name == "pi" and term != name)
+    if name in CONTRASTS:
+        return bool(calls_of("C", term))
     return keyword.iskeyword(name) or (is_code and (name in ("Penalty", "bs") or hasattr(builtins, name)))
 
 

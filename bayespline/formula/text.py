@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 _QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
 _NAME = re.compile(
     r"""`([^`]*)`|\bQ\(\s*["']([^"']*)["']\s*\)|"[^"]*"|'[^']*'|(?<![\w.])([^\W\d][\w.]*)(\s*\(|\s*=(?!=))?"""
 )
+_BRACKET = re.compile(r"[(){}]")
 _KEYWORD = re.compile(r"(\w+)\s*=(?!=)\s*(.*)", re.DOTALL)
 
 
@@ -76,15 +77,33 @@ def arguments_of(call: str) -> list[Argument]:
 def calls_of(function: str, text: str) -> list[str]:
     """Each call of a function in `text`, at any depth."""
     plain = unquoted(text)
-    calls = []
-    for start in re.finditer(rf"(?<![\w.]){re.escape(function)}\s*\(", plain):
-        depth = 1
-        for bracket in re.compile("[()]").finditer(plain, start.end()):
-            depth += 1 if bracket[0] == "(" else -1
-            if depth == 0:
-                calls.append(text[start.start() : bracket.end()])
-                break
-    return calls
+    starts = re.finditer(rf"(?<![\w.]){re.escape(function)}\s*\(", plain)
+    return [text[start.start() : _closing(plain, start.end())] for start in starts]
+
+
+def functions_in(text: str) -> list[str]:
+    """The names that `text` calls."""
+    return re.findall(r"(?<![\w.])([^\W\d][\w.]*)\s*\(", unquoted(text))
+
+
+def code_spans(terms: str) -> list[tuple[int, int]]:
+    """Where a sum of terms holds Python: in its outermost calls and braces."""
+    plain = unquoted(terms)
+    spans = [(0, 0)]
+    for start in re.finditer(r"[\w.]+\(|\{", plain):
+        if start.start() >= spans[-1][1]:
+            spans.append((start.start(), _closing(plain, start.end())))
+    return spans[1:]
+
+
+def _closing(plain: str, inside: int) -> int:
+    """The position after the bracket that closes the one just before `inside`."""
+    depth = 1
+    for bracket in _BRACKET.finditer(plain, inside):
+        depth += 1 if bracket[0] in "({" else -1
+        if depth == 0:
+            return bracket.end()
+    return len(plain)
 
 
 def names_in(text: str, columns: Collection[str]) -> tuple[list[str], list[str]]:
@@ -101,6 +120,18 @@ def names_in(text: str, columns: Collection[str]) -> tuple[list[str], list[str]]
         elif head != "s" or not follows:
             others.append(head)
     return found, others
+
+
+def renamed(code: str, variables: Mapping[str, str], functions: Mapping[str, str]) -> str:
+    """Code with other names for some of its variables, however they are quoted, and of its functions."""
+
+    def rename(match: re.Match[str]) -> str:
+        ticked, quoted, name, follows = match.groups("")
+        if follows.endswith("("):
+            return functions.get(name, name) + follows
+        return match[0] if follows else variables.get(ticked or quoted or name, match[0])
+
+    return _NAME.sub(rename, code)
 
 
 def bare(text: str) -> str:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import decimal
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayespline.inputs.arguments import warn
+from bayespline.inputs.containers import is_foreign, library_of, pandas_array
 from bayespline.inputs.dates import as_times, from_days, to_days
 from bayespline.inputs.wording import ArgumentError, at_row
 
@@ -70,9 +71,26 @@ def column(values: Any, role: str, *, dates: bool = False) -> Column:
 def new_points(values: Any, fitted: Column, knots: np.ndarray) -> Column:
     """The x of a prediction, for a fit to `fitted` with these knots."""
     new = column(values, "x", dates=True)
-    if isinstance(new.times, pd.DatetimeIndex) != isinstance(fitted.times, pd.DatetimeIndex):
-        warn_if_far(new, knots[0], knots[-1])
+    dates = sum(isinstance(item.times, pd.DatetimeIndex) for item in (new, fitted))
+    if dates == 1:
+        warn_if_far(replace(new, name=fitted.name), knots[0], knots[-1])
+    elif dates == 2:
+        warn_of_zones(fitted.name, new.times, fitted.times)
     return new
+
+
+def warn_of_zones(name: str, new: pd.DatetimeIndex, fitted: pd.DatetimeIndex) -> None:
+    """Warn if only one of two sets of times has a zone, since the other is then read as UTC."""
+    if new.tz is None and fitted.tz is not None and new.notna().any():
+        warn(
+            f"{name} has no time zone, where the fit's is {fitted.tz}, so its times were read as UTC; "
+            f"give them their zone, with tz_localize({str(fitted.tz)!r})."
+        )
+    elif new.tz is not None and fitted.tz is None:
+        warn(
+            f"{name} has the time zone {new.tz}, where the fit had none, so the fit's times were read as "
+            "UTC; to compare the times on the clock instead, drop the zone with tz_localize(None)."
+        )
 
 
 def warn_if_far(new: Column, low: float, high: float) -> None:
@@ -100,9 +118,13 @@ def weight_column(values: Any) -> Column:
 
 
 def column_names(data: Any) -> list[Any]:
-    """The names in a pandas or polars DataFrame, a dict of columns or a record array."""
+    """The names in a pandas or polars DataFrame, a pyarrow Table, a dict of columns or a record array."""
     if isinstance(data, Mapping):
         return list(data)
+    if library_of(data) == "polars" and hasattr(data, "collect"):
+        raise ValueError("data is a LazyFrame, whose rows are not yet computed; give data.collect().")
+    if library_of(data) == "pyarrow" and hasattr(data, "column_names"):
+        return list(data.column_names)
     if hasattr(data, "columns"):
         return list(data.columns)
     if getattr(getattr(data, "dtype", None), "names", None):
@@ -155,6 +177,8 @@ def read_only(array: np.ndarray) -> np.ndarray:
 
 
 def _one_dimensional(values: Any, role: str) -> Any:
+    if is_foreign(values):
+        values = pd.Series(pandas_array(values, role))
     if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         categorical = isinstance(values.dtype, pd.CategoricalDtype)
         return np.asarray(values.astype(object)) if categorical else values

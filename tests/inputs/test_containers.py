@@ -121,7 +121,8 @@ def test_dates_come_back_as_dates_with_their_zone():
     table = fit.predict([when, pd.NaT])
     assert table["x"][0] == when
     assert_allclose(table["mean"], [fit(18687 + 9.5)[0], np.nan])
-    assert_array_equal(fit(when), fit(np.datetime64("2021-03-10T12:00")))
+    with pytest.warns(UserWarning, match="no time zone, where the fit's is Europe/Paris, .* read as UTC"):
+        assert_array_equal(fit(when), fit(np.datetime64("2021-03-10T12:00")))
     assert fit.to_frame()["x"].dt.tz == DATES["zoned"].tz
 
 
