@@ -34,13 +34,14 @@ def select(data: Any, names: Sequence[str]) -> pd.DataFrame:
     for name in names:
         if name not in available:
             raise ValueError(f"data has no column {name!r}, which the formula uses; it has {available}.")
-    columns = {name: lookup(data, name, "column") for name in names or available[:1]}
-    if isinstance(data, pd.DataFrame):
-        frame = data[list(columns)].copy()
-        for name, values in columns.items():
-            if is_dictionary(values):
-                frame[name] = pandas_array(values, name)
+    wanted = list(dict.fromkeys(names or available[:1]))
+    if isinstance(data, pd.DataFrame) and all(available.count(name) == 1 for name in wanted):
+        frame = data.take([available.index(name) for name in wanted], axis=1).copy()
+        for name in wanted:
+            if is_dictionary(frame[name]):
+                frame[name] = pandas_array(frame[name], name)
         return frame
+    columns = {name: lookup(data, name, "column") for name in wanted}
     if isinstance(data, Mapping) and all(map(pd.api.types.is_scalar, columns.values())):
         return pd.DataFrame(columns, index=pd.RangeIndex(1))
     shapes = {}

@@ -133,7 +133,7 @@ def _is_categorical(value: Any) -> bool:
 
 
 def _labels_in(value: Any) -> pd.Categorical | None:
-    """The labels of a factor with their levels, or None for numbers and for `hashed`, which takes any label."""
+    """A factor's labels with their levels. None for numbers, and for `hashed`, which takes any label."""
     inner = _unwrapped(value)
     if _is_categorical(value):
         has_levels = isinstance(inner, pd.Categorical) or value.__formulaic_metadata__.spans_intercept

@@ -6,7 +6,7 @@ import importlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bayespline.formula.text import factor_column, names_in
+from bayespline.formula.text import names_in
 
 
 class SmoothSpec(NamedTuple):
@@ -89,8 +89,3 @@ class Formula:
     def columns_of(self, factor: str) -> list[str]:
         """The columns in one of formulaic's factors, which for a plain column has lost its backticks."""
         return [factor] if factor in self.columns else self.columns_in(factor)
-
-    def is_code(self, term: str) -> bool:
-        """Whether one of formulaic's terms is more than a product of columns and `C(column)`."""
-        parts = (factor_column(part)[0] for part in term.split(":"))
-        return term not in ("1", *self.columns) and not all(part in self.columns for part in parts)

@@ -195,7 +195,7 @@ def _one_dimensional(values: Any, role: str) -> Any:
 
 def _floats(values: Any, role: str) -> np.ndarray:
     if values.dtype.kind in "biuf":
-        if isinstance(values, np.ndarray):
+        if isinstance(values.dtype, np.dtype):
             return np.array(values, dtype=float, order="C")
         return np.array(values.to_numpy(dtype=float, na_value=np.nan))
     items = np.asarray(values, dtype=object)
