@@ -14,6 +14,9 @@ from bayespline.plots.style import BLUE, COLOURS, DASHES, GREY, legend_above, li
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_PLAUSIBLE_DEVIANCE = 10.0
+"""A path is drawn where some criterion is within this of its minimum."""
+
 MAX_POINTS = 20_000
 """With more rows than this, their density is drawn instead."""
 
@@ -113,9 +116,8 @@ def draw_residuals(
     return ax
 
 
-def draw_path(ax: Axes | None, table: pd.DataFrame, lam: float, n: int, sigma_w: float) -> Axes:
-    """Each criterion as a deviance above its own minimum, so that all share one axis."""
-    ax = panel(ax)
+def _above_minima(table: pd.DataFrame, n: int, sigma_w: float) -> dict[str, np.ndarray]:
+    """Each criterion of a path as a deviance above its own minimum, so that all share one axis."""
     with np.errstate(divide="ignore", invalid="ignore"):
         deviances = {
             "REML": -2 * table["reml"].to_numpy(),
@@ -123,9 +125,30 @@ def draw_path(ax: Axes | None, table: pd.DataFrame, lam: float, n: int, sigma_w:
             "GCV": n * np.log(table["gcv"].to_numpy()),
             "LOOCV": n * np.log(table["loocv"].to_numpy()),
         }
-    for colour, dash, (name, values) in zip(COLOURS, DASHES, deviances.items(), strict=False):
+        return {name: values - values.min() for name, values in deviances.items()}
+
+
+def lams_near_minima(table: pd.DataFrame, lam: float, n: int, sigma_w: float) -> np.ndarray:
+    """Finer values of λ, over the part of a path that holds the fit and all that any criterion favours."""
+    lams = table["lam"].to_numpy()
+    finite = [values for values in _above_minima(table, n, sigma_w).values() if np.isfinite(values).all()]
+    if not finite:
+        return lams
+    own = np.clip(lam, lams[0], lams[-1])
+    favoured = np.flatnonzero(np.min(finite, axis=0) < _PLAUSIBLE_DEVIANCE)
+    places = np.append(favoured, np.searchsorted(lams, own))
+    first = max(places.min() - 1, 0)
+    last = min(places.max() + 1, len(lams) - 1)
+    return np.union1d(np.geomspace(lams[first], lams[last], 150), own)
+
+
+def draw_path(ax: Axes | None, table: pd.DataFrame, lam: float, n: int, sigma_w: float) -> Axes:
+    """Each criterion against λ, with a dot at its minimum."""
+    ax = panel(ax)
+    criteria = _above_minima(table, n, sigma_w)
+    for colour, dash, (name, values) in zip(COLOURS, DASHES, criteria.items(), strict=False):
         if np.isfinite(values).all():
-            ax.plot(table["lam"], values - values.min(), dash, color=colour, label=name)
+            ax.plot(table["lam"], values, dash, color=colour, label=name)
             ax.plot(table["lam"].iloc[values.argmin()], 0, "o", color=colour, markersize=4, clip_on=False)
     if not ax.lines:
         words = "The curve fits exactly, so no criterion is finite."

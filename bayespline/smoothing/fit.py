@@ -14,7 +14,7 @@ from scipy.interpolate import PPoly
 from bayespline.checks.checks import SKIPPED, Checks
 from bayespline.inputs.arguments import Seed, choice, generator, whole
 from bayespline.inputs.columns import new_points, read_only
-from bayespline.plots.curves import draw_path, draw_residuals
+from bayespline.plots.curves import draw_path, draw_residuals, lams_near_minima
 from bayespline.report import Summarised, Summary, summarise
 from bayespline.smoothing.checking import MOST_ROWS_FOR_SUMMARY, check_smooth
 from bayespline.smoothing.criteria import Problem
@@ -236,7 +236,8 @@ class SplineFit(Summarised):
             rule = "" if self.method == "fixed" else f"{rule_label(self.method)}, "
             return self._law.plot(ax, f"Spline ({rule}edf {self.edf:.1f})")
         if kind == "path":
-            return draw_path(ax, self.path(), self.lam, data.n, self.sigma_w)
+            lams = lams_near_minima(self.path(), self.lam, data.n, self.sigma_w)
+            return draw_path(ax, self.path(lams), self.lam, data.n, self.sigma_w)
         used = data.knots.order
         residuals = self.residuals[used] * np.sqrt(data.row_weights[used])
         return draw_residuals(ax, data.x, data.x.values[used], residuals, data.weights is not None)

@@ -30,6 +30,20 @@ def test_the_path_has_remls_minimum_at_the_fit(mcycle_fit):
     assert lines["this fit, λ = 10.6"].get_xdata()[0] == pytest.approx(10.580801)
 
 
+def test_the_path_is_close_enough_to_part_the_minima(mcycle_fit):
+    ax = mcycle_fit.plot("path")
+    dots = [line.get_xdata()[0] for line in ax.lines if line.get_marker() == "o"]
+    assert np.ptp(np.log10(ax.get_xlim())) < 3
+    assert (dots[0], dots[2]) == pytest.approx((10.580801, 18.62498), rel=0.02)  # mgcv's REML and GCV
+
+
+@pytest.mark.parametrize("lam", [1e-3, 1e5])
+def test_the_path_reaches_a_fit_far_from_the_minima(mcycle, lam):
+    low, high = bs.smooth("times", "accel", data=mcycle, lam=lam).plot("path").get_xlim()
+    assert low < min(lam, 10.58)
+    assert high > max(lam, 18.62)
+
+
 def test_residuals_are_scaled_by_the_root_of_their_weight():
     x, y, w = np.arange(5.0), np.array([0, 2, 1, 5, 3.0]), np.array([1, 4, 9, 1, 4.0])
     ax = bs.smooth(x, y, weights=w, lam=np.inf).plot("residuals")
