@@ -66,7 +66,7 @@ def missing_value_code(residuals: Residuals) -> Finding | None:
     for column in (residuals.response, *residuals.variables.values()):
         rows, others = _coded_rows(column)
         if len(rows):
-            code = shown_at(column, rows[0])
+            code = f"{_CODES[np.abs(_CODES - column.values[rows[0]]).argmin()]:.15g}"
             where = ", ".join(residuals.where(row) for row in rows[:_ROWS_NAMED])
             if len(rows) > _ROWS_NAMED:
                 where += f" and in {len(rows) - _ROWS_NAMED:,} more row(s)"
