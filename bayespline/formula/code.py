@@ -22,6 +22,7 @@ from bayespline.formula.functions import MATHEMATICS, transforms, used_levels, w
 from bayespline.formula.text import code_spans, is_coded, renamed, unquoted
 
 _MAPPING_METHODS = ("map", "apply", "replace", "rename_categories")
+_INEXACT_ON_TRUTH_VALUES = ("exp", "exp2", *MATHEMATICS)  # NumPy answers in half precision
 
 
 @contextmanager
@@ -148,11 +149,13 @@ class _Arithmetic(ast.NodeTransformer):
         return node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
-        first = node.args[0] if node.args else None
+        written = list(node.args)
         self.generic_visit(node)
-        if first is not None and getattr(node.func, "id", "") in ("C", "_function_C"):
-            is_wrapped = isinstance(first, ast.Call) and node.args[0] is not first
-            node.args[0] = first if is_wrapped else node.args[0]  # C keeps the order of mapped labels
+        function = ast.unparse(node.func).removeprefix("_function_").removeprefix("np.")
+        if function == "C":
+            node.args[:1] = written[:1]  # without `_mapped`, so that mapped labels keep their order
+        if function in _INEXACT_ON_TRUTH_VALUES:
+            node.args = [_through("_counted", argument) for argument in node.args]
         is_mapping = isinstance(node.func, ast.Attribute) and node.func.attr in _MAPPING_METHODS
         return _through("_mapped", node) if is_mapping else node
 

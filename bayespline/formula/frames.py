@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayespline.formula.specs import Formula
+from bayespline.formula.text import factor_column
 from bayespline.inputs.columns import (
     Column,
     column,
@@ -51,6 +52,12 @@ def select(data: Any, names: Sequence[str]) -> pd.DataFrame:
             index = values.index if isinstance(values, pd.Series) else None
             shapes[name] = Column(np.empty(len(columns[name])), name, index)
     return pd.DataFrame(columns, index=common_index(shapes), copy=True)
+
+
+def column_if_any(data: Any, text: str) -> pd.DataFrame | None:
+    """The column that is written `g` or `C(g)`, as a table. None if there is no such column, or no data."""
+    name = factor_column(text)[0]
+    return select(data, [name]) if data is not None and name in column_names(data) else None
 
 
 def factors_in(frame: pd.DataFrame) -> dict[str, bool]:

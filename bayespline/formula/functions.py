@@ -34,11 +34,6 @@ def transforms() -> dict[str, Any]:
     return {**TRANSFORMS, "exp10": _exp10, "C": _coded}
 
 
-def is_predefined(name: str) -> bool:
-    """Whether a name means something in a formula even if it is not a column."""
-    return name in MATHEMATICS or name in transforms()
-
-
 def used_levels(values: Any) -> pd.Categorical:
     """Labels with the levels that occur, in a categorical's own order or else sorted."""
     labels = pd.Categorical(values)

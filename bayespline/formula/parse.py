@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from bayespline.formula.curves import read_smooth, read_surface
+from bayespline.formula.mgcv import refuse_smooth
 from bayespline.formula.scope import resolve, term_functions
 from bayespline.formula.specs import Formula, GroupSpec, SmoothSpec, SurfaceSpec
+from bayespline.formula.spellings import in_python, refuse_functions
 from bayespline.formula.text import (
     arguments_of,
     bare,
@@ -30,16 +32,26 @@ __all__ = ["Formula", "GroupSpec", "SmoothSpec", "SurfaceSpec", "bare", "factor_
 
 
 def parse(
-    text: Any, columns: Collection[str], rows: int, scope: Mapping[str, Any], *, response: bool = True
+    text: Any,
+    columns: Collection[str],
+    rows: int,
+    scope: Mapping[str, Any],
+    *,
+    response: bool = True,
+    data: Any = None,
 ) -> Formula:
     """Parse a formula for a table of these columns and this many rows.
 
     `scope` has the caller's variables. Without `response`, the formula is a right side alone, as "~ x".
+    The table itself, `data`, serves only to advise on a term that is spelled as in R.
     """
-    left, right = _sides(text, response)
-    terms = signed_terms(right)
+    left, right = (in_python(side, columns, scope) for side in _sides(text, response))
+    terms = signed_terms(_bracketed(right))
+    for _, term in terms:
+        refuse_smooth(term, columns, scope, data)
+        refuse_functions(term, scope, data)
     used, objects = resolve([left, *(term for _, term in terms)], columns, rows, scope)
-    context = {"Penalty": Penalty, "bs": SimpleNamespace(Penalty=Penalty), "np": np}
+    context = {"Penalty": Penalty, "bs": SimpleNamespace(Penalty=Penalty), "np": np, "pi": np.pi}
     context |= {name: scope[name] for name in objects}
     objects.pop("bs", None)  # formulaic has its own
     functions = term_functions(scope)
@@ -87,6 +99,22 @@ def _sides(text: Any, response: bool) -> tuple[str, str]:
     if not response and (len(sides) not in (1, 2) or any(sides[:-1]) or not sides[-1]):
         raise ValueError(f'The formula {text!r} needs terms and no response, as in "~ s(x) + C(g)".')
     return (sides[0] if response else ""), sides[-1]
+
+
+def _bracketed(right: str) -> str:
+    """As in R, a bar outside brackets makes one group term of the whole right side."""
+    parts = split(right, r"\|\|?")
+    if len(parts) != 3 or not all(parts):
+        return right
+    effects, bar, grouping = parts
+    *others, (_, last) = signed_terms(effects)
+    has_group = any(function_of(term) in ("", "s") for _, term in others)
+    if len(signed_terms(grouping)) > 1:
+        return right
+    if others and (has_group or effects.removesuffix("1").rstrip().endswith("+")):
+        before = effects.removesuffix(last)
+        raise ValueError(f"The bar in {right} needs brackets; write {before}({last} {bar} {grouping}).")
+    return f"({right})"
 
 
 def _counts(response: str, functions: Sequence[str]) -> tuple[str, str] | None:

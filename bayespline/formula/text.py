@@ -81,11 +81,6 @@ def calls_of(function: str, text: str) -> list[str]:
     return [text[start.start() : _closing(plain, start.end())] for start in starts]
 
 
-def functions_in(text: str) -> list[str]:
-    """The names that `text` calls."""
-    return re.findall(r"(?<![\w.])([^\W\d][\w.]*)\s*\(", unquoted(text))
-
-
 def code_spans(terms: str) -> list[tuple[int, int]]:
     """Where a sum of terms holds Python: in its outermost calls and braces."""
     plain = unquoted(terms)
