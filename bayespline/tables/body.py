@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
 
 import numpy as np
 
@@ -46,17 +45,18 @@ class _Body:
         self._width = len(header.names)
         self._least_width = _last_column_of_values(head, header)
         self._columns: list[list[Packed]] = [[] for _ in range(self._width + 1)]  # The last is for notes.
-        self._block: list[list[str]] = []
+        self._block: list[str] = []  # Row after row. A list for each would keep the garbage collector busy.
+        self._notes: dict[int, str] = {}  # By the row's position in the block.
         self._noted_rows = 0
         self._first_note = ""
         self._ragged_rows = array("q")
         self._first_ragged: list[str] = []
 
     def add(self, row: int, cells: list[str]) -> None:
-        """Add a row that has a cell for each name, and perhaps a note."""
-        if len(self._block) == BLOCK_ROWS:
+        """Add a row that has a cell for each name."""
+        if len(self._block) == BLOCK_ROWS * self._width:
             self._pack()
-        self._block.append(cells)
+        self._block += cells
         self.rows.append(row)
 
     def add_doubtful(self, row: int, cells: list[str]) -> None:
@@ -66,12 +66,13 @@ class _Body:
         named = cells[: self._width]
         extra = cells[self._width :]
         if is_blank(extra) and self._is_long_enough(named):
-            self.add(row, named)
+            self.add(row, named + [""] * (self._width - len(named)))
         elif extra and self._is_note(named, extra):
             note = (self._separator or " ").join(extra)
             self._noted_rows += 1
             self._first_note = self._first_note or f"{shorten(note.strip())!r} in row {row}"
-            self.add(row, [*named, note])
+            self.add(row, named)
+            self._notes[(len(self.rows) - 1) % BLOCK_ROWS] = note
         else:
             self._ragged_rows.append(row)
             self._first_ragged = self._first_ragged or cells
@@ -95,11 +96,14 @@ class _Body:
         return Grid([names[j] for j in used], columns, np.array(self.rows), self._separator)
 
     def _pack(self) -> None:
-        found = list(zip_longest(*self._block, fillvalue=""))
-        absent = [("",) * len(self._block)] * (len(self._columns) - len(found))
-        for column, cells in zip(self._columns, found + absent, strict=True):
+        named = [self._block[j :: self._width] for j in range(self._width)]
+        notes = [""] * len(named[0])
+        for position, note in self._notes.items():
+            notes[position] = note
+        for column, cells in zip(self._columns, [*named, notes], strict=True):
             column.append(Packed.of(cells, typed=self._separator is None))
         self._block = []
+        self._notes = {}
 
     def _is_comment(self, cells: list[str]) -> bool:
         mark = COMMENT_MARK.match(cells[0])

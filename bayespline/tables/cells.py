@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress, islice
 
 import numpy as np
 
@@ -34,14 +36,27 @@ class Cells:
 
     name: str
     """The column's name."""
-    texts: np.ndarray
-    """What each cell says, trimmed."""
+    joined: str
+    """What the cells say, trimmed, with a zero character between them."""
     rows: np.ndarray
     """The row of the file that each is on."""
 
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[str]:
+        return islice(split_lazily(self.joined, "\0"), len(self))
+
+    @cached_property
+    def texts(self) -> np.ndarray:
+        """Each cell as a string of its own, which takes several times the memory."""
+        return np.fromiter(self, object, len(self))
+
     def where(self, keep: np.ndarray) -> "Cells":
-        """Select cells by a mask, or by their positions."""
-        return Cells(self.name, self.texts[keep], self.rows[keep])
+        """Select cells by a mask."""
+        if keep.all():
+            return self
+        return Cells(self.name, "\0".join(compress(self, keep)), self.rows[keep])
 
     def error(self, index: int | np.integer, problem: str) -> ValueError:
         """Say what is wrong with a cell, and where it is."""

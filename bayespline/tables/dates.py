@@ -6,13 +6,15 @@ pandas does the calendar, from ISO 8601 alone: given anything else it guesses th
 import datetime
 import re
 import sys
-from itertools import chain
+from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
 
 from bayespline.inputs.wording import argument
 from bayespline.tables.cells import Cells, shapes_in
+from bayespline.tables.grid import BLOCK_ROWS
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -42,20 +44,24 @@ def is_compact_date(cell: str) -> bool:
 
 def parse_dates(cells: Cells, order: str | None) -> np.ndarray:
     """Convert a column to ``datetime64``; times with an offset are converted to UTC."""
-    shapes = shapes_in("\0".join(cells.texts))
-    iso = cells.texts if all(map(_PLAIN_ISO.fullmatch, shapes)) else _to_iso(cells, order)
-    dates = pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce")
+    is_iso = all(map(_PLAIN_ISO.fullmatch, shapes_in(cells.joined)))
+    iso = iter(cells) if is_iso else _to_iso(cells, order)
+    blocks = [
+        pd.to_datetime(list(islice(iso, BLOCK_ROWS)), format="ISO8601", utc=True, errors="coerce")
+        for _ in range(0, len(cells), BLOCK_ROWS)
+    ]
+    dates = blocks[0].append(blocks[1:])
     if dates.hasnans:
         raise cells.unreadable(dates.isna(), "a date")
     return dates.tz_localize(None).to_numpy()
 
 
-def _to_iso(cells: Cells, order: str | None) -> np.ndarray:
+def _to_iso(cells: Cells, order: str | None) -> Iterator[str]:
     # Days, times and zones repeat, and each is held once.
-    parts = map(sys.intern, map(str, chain.from_iterable(map(_split, cells.texts))))
-    days, times, zones = np.fromiter(parts, object, 3 * len(cells.texts)).reshape(-1, 3).T
+    parts = map(sys.intern, map(str, chain.from_iterable(map(_split, cells))))
+    days, times, zones = np.fromiter(parts, object, 3 * len(cells)).reshape(-1, 3).T
     codes, distinct = pd.factorize(days)
-    firsts = cells.where(np.unique(codes, return_index=True)[1])
+    firsts = cells.where(~pd.Index(codes).duplicated())
     readings = [_readings(day) for day in distinct]
     is_readable = np.array([bool(reading) for reading in readings])
     if not is_readable.all():
@@ -70,7 +76,8 @@ def _to_iso(cells: Cells, order: str | None) -> np.ndarray:
             np.argmin(zoned),
             f"has no time zone, but row {cells.rows[np.argmax(zoned)]} has; give all rows one, or none",
         )
-    return np.array([reading[chosen] for reading in readings], dtype=object)[codes] + times + zones
+    iso_days = np.array([reading[chosen] for reading in readings], dtype=object)[codes]
+    return map("".join, zip(iso_days, times, zones, strict=True))
 
 
 def _choose_order(cells: Cells, readings: list[dict[str, str]], order: str | None) -> str:

@@ -37,6 +37,10 @@ class Packed:
                 cells[index] = StoredNumber(cells[index])
         return cells
 
+    def is_stored(self) -> np.ndarray:
+        """Mark the cells that are a `StoredNumber`."""
+        return np.zeros(len(self), dtype=bool) if self.stored is None else self.stored
+
     def is_blank(self) -> bool:
         """Tell whether no cell shows anything."""
         return not self.text.replace("\0", "").strip()

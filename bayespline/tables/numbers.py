@@ -48,9 +48,9 @@ def parse_numbers(cells: Cells, decimal: str | None, fallback: Callable[[str], s
     The decimal mark is `decimal` if given, else the one that the cells prove. Where they read both ways,
     `fallback` is given the mark that they hold, and returns the decimal mark or None.
     """
-    if not len(cells.texts):
+    if not cells:
         return np.empty(0)
-    text = "\0".join(cells.texts.tolist()).translate(_SPELLING)
+    text = cells.joined.translate(_SPELLING)
     shapes = shapes_in(text)
     marks = [mark for mark in _possible_marks(text, shapes) if decimal in (None, mark)]
     if not marks:
@@ -70,7 +70,7 @@ def parse_numbers(cells: Cells, decimal: str | None, fallback: Callable[[str], s
     plain = text.translate(str.maketrans("(" + mark, "-.", dropped))
     if any(shape.endswith("-") for shape in shapes):  # As accounting systems write it.
         plain = "\0".join("-" + cell[:-1] if cell.endswith("-") else cell for cell in plain.split("\0"))
-    values = np.fromiter(map(float, split_lazily(plain, "\0")), float, len(cells.texts))
+    values = np.fromiter(map(float, split_lazily(plain, "\0")), float, len(cells))
     if not np.isfinite(values).all():
         raise cells.unreadable(~np.isfinite(values), "a finite number")
     return values / 100 if "%" in text else values
@@ -92,7 +92,7 @@ def _groups_a_zero(text: str, mark: str) -> bool:
 
 def _fault(cells: Cells, decimal: str | None) -> ValueError:
     """Find the cells that are no numbers, or else the first that contradicts the decimal mark."""
-    faulty = np.zeros(len(cells.texts), dtype=bool)
+    faulty = np.zeros(len(cells), dtype=bool)
     first_with: dict[str, int] = {}
     for index, cell in enumerate(cells.texts):
         text = cell.translate(_SPELLING)

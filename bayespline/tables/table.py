@@ -1,10 +1,11 @@
 """The user's table, whose columns are parsed only when they are asked for."""
 
 import re
+import sys
 from collections import Counter
 from contextlib import suppress
 from functools import cached_property
-from itertools import repeat
+from itertools import compress, islice
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pandas as pd
 from bayespline.inputs.wording import argument
 from bayespline.tables.cells import Cells, StoredNumber, clean, fold, missing_labels, missing_values, trim
 from bayespline.tables.dates import is_compact_date, is_date, parse_dates
-from bayespline.tables.grid import Grid
+from bayespline.tables.grid import Grid, Packed
 from bayespline.tables.header import SAMPLE
 from bayespline.tables.hints import DECIMAL_MARKS, Hints
 from bayespline.tables.numbers import is_number, parse_numbers, proven_mark
@@ -91,14 +92,14 @@ class Table:
     def axis(self, name: str) -> pd.Series:
         """Read a column as dates if it holds dates, and otherwise as numbers."""
         cells = self._cells(name)
-        return self._dates(cells) if _holds_dates(cells) else self._numbers(cells)
+        return self._dates(cells) if _are_dates(_sample(cells)) else self._numbers(cells)
 
     def values(self, name: str) -> pd.Series:
         """Read a column like `axis` if at least half of its cells are numbers or dates, else as labels."""
         cells = self._cells(name)
-        if _holds_dates(cells):
+        texts = _sample(cells)
+        if _are_dates(texts):
             return self._dates(cells)
-        texts = cells.texts[_spread(len(cells.texts))]
         if 2 * sum(is_number(text) or is_date(text) for text in texts) >= len(texts):
             return self._numbers(cells)
         return self.labels(name)
@@ -106,7 +107,8 @@ class Table:
     def labels(self, name: str) -> pd.Series:
         """Read a column as a factor with sorted levels, and NA where a label is missing."""
         name = self.resolve(name)
-        codes, distinct = pd.factorize(np.array(self.grid.cells(self.columns.index(name)), dtype=object))
+        cells = (cell for block in self._blocks(name) for cell in block.text.split("\0"))
+        codes, distinct = pd.factorize(np.fromiter(map(sys.intern, cells), object, len(self)))
         labels = [clean(cell) for cell in distinct]
         missing = missing_labels(set(labels), self._hints.na)
         factor = pd.Categorical([None if label in missing else label for label in labels])
@@ -114,15 +116,17 @@ class Table:
 
     def _cells(self, name: str) -> Cells:
         name = self.resolve(name)
-        column = self.columns.index(name)
-        texts = self.grid.cells(column)
-        # Plain text, as most large files are, needs no Python call for each cell.
-        if self.grid.separator and all(block.text.isascii() for block in self.grid.columns[column]):
-            texts = list(map(str.strip, texts))
-        else:
-            texts = [text if isinstance(text, StoredNumber) else trim(text) for text in texts]
-        is_missing = missing_values(texts, self._hints.na)
-        return Cells(name, np.array(texts, dtype=object), self.grid.rows).where(~is_missing)
+        parts = []
+        is_present = []
+        for block in self._blocks(name):
+            # Plain text, as most large files are, needs no Python call for each cell.
+            texts = list(map(str.strip if block.text.isascii() else trim, block.text.split("\0")))
+            is_present.append(~missing_values(texts, self._hints.na))
+            parts.append("\0".join(compress(texts, is_present[-1].tolist())))
+        return Cells(name, "\0".join(filter(None, parts)), self.grid.rows[np.concatenate(is_present)])
+
+    def _blocks(self, name: str) -> list[Packed]:
+        return self.grid.columns[self.columns.index(name)]
 
     def _positions(self, cells: Cells) -> np.ndarray:
         return np.searchsorted(self.grid.rows, cells.rows)
@@ -132,10 +136,11 @@ class Table:
         return dates.reindex(pd.RangeIndex(len(self)))
 
     def _numbers(self, cells: Cells) -> pd.Series:
-        is_stored = np.fromiter(map(isinstance, cells.texts, repeat(StoredNumber)), bool, len(cells.texts))
         positions = self._positions(cells)
+        is_stored = np.concatenate([block.is_stored() for block in self._blocks(cells.name)])[positions]
         values = np.full(len(self), np.nan)
-        values[positions[is_stored]] = cells.texts[is_stored].astype(float)
+        if is_stored.any():
+            values[positions[is_stored]] = np.fromiter(map(float, cells.where(is_stored)), float)
         written = cells.where(~is_stored)
         values[positions[~is_stored]] = parse_numbers(written, self._given_mark, self._usual_mark)
         for text in self._hints.na:
@@ -198,9 +203,12 @@ def _spread(count: int) -> slice:
     return slice(0, count, 1 + count // (2 * SAMPLE))
 
 
-def _holds_dates(cells: Cells) -> bool:
-    texts = cells.texts[_spread(len(cells.texts))]
-    if not len(texts):
+def _sample(cells: Cells) -> list[str]:
+    return list(islice(cells, 0, None, _spread(len(cells)).step))
+
+
+def _are_dates(texts: list[str]) -> bool:
+    if not texts:
         return False
     if all(map(is_compact_date, texts)):
         return True

@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayespline.progress import Progress
 from bayespline.tables.cells import StoredNumber, fold, shapes_in
+from bayespline.tables.digits import shortest_texts
 from bayespline.tables.grid import Packed
 from bayespline.tables.numbers import is_number
 from bayespline.tables.parquet import import_pyarrow
@@ -73,18 +74,28 @@ def _blocks(table: Table) -> Iterator[tuple[slice, tuple[Packed, ...]]]:
 
 def _write_text(path: Path, table: Table, added: pd.DataFrame) -> None:
     mark = table.decimal
+    separator = _separator(path, table)
     header = [_guarded(name) for name in [*table.grid.names, *added.columns]]
     texts = [*header, *(block.text for column in table.grid.columns for block in column)]
     # Excel takes UTF-8 for a legacy code page unless it is marked, and ASCII needs no mark.
     encoding = "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
     with _open_text(path, encoding) as file, Progress("Writing", len(table)) as progress:
-        writer = csv.writer(file, delimiter=_separator(path, table), lineterminator="\n")
+        writer = csv.writer(file, delimiter=separator, lineterminator="\n")
         writer.writerow(header)
         for rows, block in _blocks(table):
             columns = [_user_text(cells, mark) for cells in block]
             columns += [_number_text(values.to_numpy()[rows], mark) for _, values in added.items()]
-            writer.writerows(zip(*columns, strict=True))
+            records = zip(*columns, strict=True)
+            if _needs_quotes(block, separator, mark):
+                writer.writerows(records)
+            else:  # eight times as fast
+                file.write("\n".join(map(separator.join, records)) + "\n")
             progress.advance(rows.stop - rows.start)
+
+
+def _needs_quotes(block: tuple[Packed, ...], separator: str, mark: str) -> bool:
+    is_in_numbers = separator in f"{mark}-+'" or separator.isalnum()
+    return is_in_numbers or any(special in cells.text for cells in block for special in f'{separator}"\n\r')
 
 
 def _open_text(path: Path, encoding: str) -> TextIO:
@@ -108,7 +119,8 @@ def _separator(path: Path, table: Table) -> str:
 
 def _user_text(packed: Packed, mark: str) -> list[str]:
     cells = packed.cells()
-    if packed.stored is None and all(_guarded(shape) == shape for shape in shapes_in(packed.text)):
+    is_plain = packed.stored is None or mark == "."
+    if is_plain and all(_guarded(shape) == shape for shape in shapes_in(packed.text)):
         return cells
     return [cell.replace(".", mark) if isinstance(cell, StoredNumber) else _guarded(cell) for cell in cells]
 
@@ -123,7 +135,7 @@ def _guarded(cell: str) -> str:
 
 def _number_text(values: np.ndarray, mark: str) -> list[str]:
     """The shortest text that reads back as each number."""
-    joined = "\0".join(map(repr, values.tolist()))
+    joined = b"\0".join(shortest_texts(values.astype(float))).decode()
     return joined.replace(".", mark).replace("nan", "").replace("-inf", "'-inf").split("\0")
 
 
