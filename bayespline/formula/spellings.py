@@ -77,11 +77,9 @@ def _dummy_levels(values: list[str], data: Any) -> list[str]:
     if len(values) > 1:
         return split(values[1].strip("[]"), ",")[::2]
     table = column_if_any(data, values[0])
-    return (
-        ["level"]
-        if table is None
-        else [repr(level) for level in used_levels(table.iloc[:, 0]).categories[1:]]
-    )
+    if table is None:
+        return ["level"]
+    return [repr(level) for level in used_levels(table.iloc[:, 0]).categories[1:]]
 
 
 def refuse_functions(term: str, scope: Mapping[str, Any], data: Any) -> None:

@@ -30,7 +30,7 @@ def read(text):
         ("1 | id", "(1 | id)"),
         ("1 + x || id", "(x || id)"),
         ("x + (1 | factor(id))", "x + (1 | id)"),
-        ("s(x, k=5, by=as.factor(h))", "s(x, k=5, by=h)"),
+        ("s(x, k=10, by=as.factor(h))", "s(x, k=10, by=h)"),
         ('s(x, bs="cr", k=8)', "s(x, k=8)"),
     ],
 )
@@ -86,7 +86,7 @@ def test_settings_may_be_written_as_in_r():
     ],
 )
 def test_the_error_gives_the_term_to_write(theirs, ours):
-    with pytest.raises(ValueError, match=rf"; write {re.escape(ours)}(\.$|, and check)"):
+    with pytest.raises(ValueError, match=rf"; write {re.escape(ours)}(\.$|, a)"):
         read(f"y ~ {theirs}")
     assert read(f"y ~ {ours}").columns[0] == "y"
 
