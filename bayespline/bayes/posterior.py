@@ -61,9 +61,7 @@ def posterior(
     """
     instance("fit", fit, SplineFit, GammFit)
     single = isinstance(fit, SplineFit)
-    method = choice(
-        "method", ("exact" if single else "collapsed") if method is None else method, ("exact", *FORMS)
-    )
+    method = choice("method", default_method(fit) if method is None else method, ("exact", *FORMS))
     if method == "exact" and not single:
         raise ValueError('method="exact" is for one smooth; for a GammFit use "collapsed" or "hierarchical".')
     for name in _OURS.keys() & sample_kwargs:
@@ -92,6 +90,11 @@ def posterior(
         result = additive_posterior(fit, sigma_s, sigma_w, method, pointwise, rng, options)
     warn_of_troubles(result)
     return result
+
+
+def default_method(fit: SplineFit | GammFit) -> str:
+    """The method that `posterior` takes if none is named."""
+    return "exact" if isinstance(fit, SplineFit) else "collapsed"
 
 
 def pymc_model(

@@ -8,6 +8,7 @@ from scipy.special import stdtr
 from bayespline.checks.finding import LEVEL, Finding
 from bayespline.checks.residuals import Residuals, shown_at
 from bayespline.inputs.columns import Column
+from bayespline.inputs.wording import as_missing
 
 _NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(1, 11) for decimals in range(5)]
 _CODES = np.array([*_NINES, *np.negative(_NINES), -32768.0, 32767.0, 65535.0])
@@ -74,7 +75,7 @@ def missing_value_code(residuals: Residuals) -> Finding | None:
                 f"{column.name} is {code} {where}, which looks like a code for a missing value: the "
                 f"others run from {others.min():.4g} to {others.max():.4g}."
             )
-            cure = f"Replace {code} by NaN or an empty cell, which leaves such rows out."
+            cure = f"{as_missing(code)}, which leaves such rows out."
             return Finding(np.nan, np.nan, fault, cure)
     return None
 

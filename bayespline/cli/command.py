@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Sequence
-from contextlib import redirect_stdout
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bayespline.bayes.posterior import posterior
-from bayespline.cli.fitting import fit_table, read_columns
+from bayespline.cli.columns import wanted_names
+from bayespline.cli.fitting import fit_table, posterior_keywords
 from bayespline.cli.options import parse_options
+from bayespline.cli.reading import hints_from
 from bayespline.cli.report import Report
+from bayespline.cli.rows import by_row
 from bayespline.cli.terminal import (
     exit_on_interrupt,
     plain_warnings,
@@ -26,7 +29,7 @@ from bayespline.cli.wording import CommandWording
 from bayespline.inputs.wording import worded_by
 from bayespline.plots.style import literal
 from bayespline.tables.outputs import check_outputs, staged
-from bayespline.tables.table import Table
+from bayespline.tables.reading import read_table
 from bayespline.tables.writing import check_format, write_table
 
 
@@ -36,7 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with exit_on_interrupt(), plain_warnings():
             try:
-                options = parse_options(argv)
+                with worded_by(CommandWording()):
+                    options = parse_options(argv)
             finally:
                 write(sys.stdout, "")  # argparse exits with its help still in the buffer
             with redirect_stdout(sys.stderr):  # where the sampler's progress belongs
@@ -54,41 +58,34 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(options: argparse.Namespace) -> str:
-    check_outputs(options.file, [path for path in (options.out, options.plot) if path])
-    wording = CommandWording()
+    paths = [path for path in (options.out, options.plot) if path]
+    check_outputs(options.file, paths)
+    wording = CommandWording(has_formula=options.formula is not None)
     with worded_by(wording):
-        table = read_columns(options)
+        table = read_table(options.file, hints_from(options, wanted_names(options)))
         wording.rows = table.grid.rows
         if options.out:
             check_format(options.out, table)
         fit = fit_table(table, options)
-        report = Report.of(fit, posterior(fit, **_sampling(options)) if options.posterior else None)
-        text = report.as_json() if options.json else report.as_text()
-        _write_files(options, table, report)
-    return text
+        post = posterior(fit, **posterior_keywords(fit, options)) if options.posterior else None
+        with _drafts_of(paths) as drafts:
+            if options.out:
+                write_table(drafts[0], table, by_row(fit, post))
+            del table  # A large one makes room for the checks.
+            if options.plot:
+                _save_figure(drafts[-1], post or fit, options)
+            report = Report.of(fit, post)
+            return report.as_json() if options.json else report.as_text()
 
 
-def _sampling(options: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `posterior`."""
-    given = {"method": options.posterior, "seed": options.seed, "draws": options.draws}
-    if options.posterior != "exact":
-        given |= {
-            "tune": max(options.draws or 0, 1000),
-            "target_accept": options.target_accept,
-            "progressbar": sys.stderr is not None and sys.stderr.isatty(),
-        }
-    return {name: value for name, value in given.items() if value is not None}
-
-
-def _write_files(options: argparse.Namespace, table: Table, report: Report) -> None:
-    paths = [path for path in (options.out, options.plot) if path]
+@contextmanager
+def _drafts_of(paths: list[Path]) -> Iterator[list[Path]]:
     try:
         with staged(paths) as drafts:
-            if options.out:
-                write_table(drafts[0], table, report.by_row())
-            if options.plot:
-                _save_figure(drafts[-1], report.posterior or report.fit, options)
+            yield drafts
     except OSError as error:
+        if not paths:
+            raise
         names = " and ".join(repr(str(path)) for path in paths)
         raise ValueError(f"cannot write {names}: {error.strerror or error}; choose another path.") from error
 

@@ -1,91 +1,59 @@
-"""From the file's columns to a fit."""
+"""From the file's columns to a fit, and to its posterior."""
 
 import argparse
-import keyword
-import re
-
-import pandas as pd
+import sys
+from typing import Any
 
 from bayespline.additive.fit import GammFit
 from bayespline.additive.gamm import gamm
-from bayespline.cli.reading import hints_from
-from bayespline.formula.parse import Formula, bare, names_in, parse
+from bayespline.bayes.posterior import FORMS, default_method
+from bayespline.checks.residuals import in_formula
+from bayespline.cli.columns import frame_for
+from bayespline.cli.combinations import needing_gamm
+from bayespline.noise.serial import AR1
 from bayespline.smoothing.fit import SplineFit
 from bayespline.smoothing.smooth import smooth
-from bayespline.spline.penalty import CURVATURE
-from bayespline.tables.reading import read_table
 from bayespline.tables.table import Table
-
-
-def read_columns(options: argparse.Namespace) -> Table:
-    """Read the file, looking for the columns that the options name."""
-    names = [options.x, options.y] if options.formula is None else _variables(options.formula)
-    return read_table(
-        options.file, hints_from(options, names + [options.weights] * (options.weights is not None))
-    )
 
 
 def fit_table(table: Table, options: argparse.Namespace) -> SplineFit | GammFit:
     """Fit the model that the options describe."""
     weights = None if options.weights is None else table.numbers(options.weights)
-    method = options.method or "reml"
-    if options.formula is not None:
-        return gamm(options.formula, _frame(table, options.formula), weights=weights, method=method)
-    return smooth(
-        table.axis(options.x),
-        table.numbers(options.y),
-        weights=weights,
-        penalty=options.penalty or CURVATURE,
-        method=method,
-        lam=options.lam,
-        edf=options.edf,
-        sigma_w=options.sigma_w,
-    )
+    correlation = AR1(options.time, by=options.series) if options.correlation else None
+    shared = _given(weights=weights, method=options.method, correlation=correlation)
+    if needing_gamm(options) is None:
+        shared |= _given(penalty=options.penalty, lam=options.lam, edf=options.edf, sigma_w=options.sigma_w)
+        if correlation is not None:
+            shared["correlation"] = "ar1"  # Its time is x, however --time spells that.
+        return smooth(table.axis(options.x), table.numbers(options.y), **shared)
+    formula = _one_smooth(table, options) if options.formula is None else options.formula
+    noise = _given(sigma=options.sigma, family=options.family, link=options.link)
+    return gamm(formula, frame_for(table, formula, options), **shared, **noise)
 
 
-class _EveryName(frozenset[str]):
-    def __contains__(self, name: object) -> bool:
-        return True
+def posterior_keywords(fit: SplineFit | GammFit, options: argparse.Namespace) -> dict[str, Any]:
+    """What the options ask of `posterior`."""
+    method = default_method(fit) if options.posterior is True else options.posterior
+    keywords = _given(method=method, seed=options.seed, draws=options.draws)
+    if method in FORMS:
+        keywords["tune"] = max(options.draws or 0, 1000)
+        keywords["progressbar"] = sys.stderr is not None and sys.stderr.isatty()
+        return keywords | _given(target_accept=options.target_accept)
+    if options.target_accept is not None:
+        raise ValueError("--target-accept is for NUTS; leave it out, or give --posterior hierarchical.")
+    return keywords
 
 
-def _variables(formula: str) -> list[str]:
-    """The names in a formula that are neither called nor Python's own."""
-    names, calls = names_in(formula, _EveryName())
-    modules = ("np.", "bs.", "contr.")
-    # A call such as x.mean() uses the column x.
-    names += [call.rpartition(".")[0] for call in calls if "." in call and not call.startswith(modules)]
-    return [name for name in dict.fromkeys(names) if not name.startswith(modules)]
+def _given(**keywords: Any) -> dict[str, Any]:
+    """Leave the others to the library's defaults."""
+    return {name: value for name, value in keywords.items() if value is not None}
 
 
-def _frame(table: Table, text: str) -> pd.DataFrame:
-    """The formula's columns, under the names that it gives them, each read as its terms need."""
-    from formulaic.transforms import TRANSFORMS
-
-    names = []
-    for name in _variables(text):
-        try:
-            table.resolve(name)
-            names.append(name)
-        except ValueError:
-            if not (keyword.iskeyword(name) or name in TRANSFORMS):
-                raise
-    formula = parse(text, names, len(table), {})
-    return pd.DataFrame({name: _column(table, name, formula) for name in names}, pd.RangeIndex(len(table)))
-
-
-def _column(table: Table, name: str, formula: Formula) -> pd.Series:
-    if name == bare(formula.response):
-        return table.numbers(name)
-    if any(name == bare(smooth.x) for smooth in formula.smooths):
-        return table.axis(name)
-    terms = [formula.response, formula.fixed, *(group.effects for group in formula.groups)]
-    terms += [f"{smooth.x} + {smooth.by or 1}" for smooth in formula.smooths]
-    if name in formula.columns_in(re.sub(r"\bC\(\s*(`[^`]*`|[\w.]+)\s*\)", "1", " + ".join(terms))):
-        return table.values(name)
-    # It stands only as a group or in C(), where 01 and 1 differ, and 2 should come before 10.
-    labels = table.labels(name)
-    levels = labels.cat.categories
-    numbers = pd.to_numeric(levels, errors="coerce")
-    return (
-        labels if numbers.hasnans else labels.cat.reorder_categories(levels[numbers.argsort(kind="stable")])
-    )
+def _one_smooth(table: Table, options: argparse.Namespace) -> str:
+    """The formula that --x, --y and --penalty stand for."""
+    x = table.resolve(options.x)
+    y = table.resolve(options.y)
+    if "`" in x + y:
+        raise ValueError(f"{needing_gamm(options)} needs columns with no ` in their names; rename them.")
+    penalty = "" if options.penalty is None else f", penalty={options.penalty!r}"
+    return f"{in_formula(y)} ~ s({in_formula(x)}{penalty})"

@@ -1,4 +1,4 @@
-"""The command's flags, and which of them go together."""
+"""The command's options."""
 
 import argparse
 from collections.abc import Sequence
@@ -6,23 +6,14 @@ from pathlib import Path
 from typing import NoReturn
 
 from bayespline import __version__
+from bayespline.cli.combinations import check_combination
 from bayespline.cli.reading import add_reading_options
-from bayespline.cli.wording import flag
+from bayespline.noise.families import FAMILIES
 from bayespline.smoothing.rules import METHODS
 from bayespline.spline.penalty import Penalty
 
 _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
-_IN_THE_FORMULA = {
-    "x": "name the columns in the formula",
-    "y": "name the columns in the formula",
-    "penalty": "write it in the term, as in s(x, penalty=Penalty(a1=1))",
-    "lam": "a formula's variances are always estimated, so leave it out",
-    "edf": "a formula's variances are always estimated, so leave it out",
-    "sigma_w": "a formula's variances are always estimated, so leave it out",
-    "x_label": "each panel is named after its term, so leave it out",
-    "y_label": "each panel is named after its term, so leave it out",
-}
-_NEEDS = {"draws": "posterior", "target_accept": "posterior", "x_label": "plot", "y_label": "plot"}
+_FAMILIES = ("gaussian", *FAMILIES)
 _USAGE = """\
 %(prog)s FILE --x COL --y COL [options]
        %(prog)s FILE --formula "y ~ s(x) + (1 | g)" [options]"""
@@ -37,28 +28,8 @@ class _Parser(argparse.ArgumentParser):
 def parse_options(argv: Sequence[str] | None) -> argparse.Namespace:
     """Read the command line, and raise a ValueError for a mistake in it."""
     options = _parser().parse_args(argv)
-    if options.posterior is True:
-        options.posterior = "exact" if options.formula is None else "collapsed"
-    if options.formula is not None:
-        _check_for_formula(options)
-    elif options.x is None or options.y is None:
-        raise ValueError('give both --x COL and --y COL, or else --formula "y ~ s(x)".')
-    for name, needed in _NEEDS.items():
-        if getattr(options, name) is not None and getattr(options, needed) is None:
-            raise ValueError(f"{flag(name)} has no use without {flag(needed)}; add that, or leave it out.")
-    if options.target_accept and options.posterior == "exact":
-        raise ValueError("--target-accept is for NUTS; leave it out, or give --posterior collapsed.")
+    check_combination(options)
     return options
-
-
-def _check_for_formula(options: argparse.Namespace) -> None:
-    for name, cure in _IN_THE_FORMULA.items():
-        if getattr(options, name) is not None:
-            raise ValueError(f"{flag(name)} does not go with --formula; {cure}.")
-    if options.posterior == "exact":
-        raise ValueError("--posterior exact does not go with --formula; choose collapsed or hierarchical.")
-    if options.method not in (None, "reml", "ml"):
-        raise ValueError(f"--method {options.method} does not go with --formula; choose reml or ml.")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -88,6 +59,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--sigma-w", type=_number, metavar="S", help="standard deviation of the noise, if it is known")
 
+    add = fit.add_argument_group(
+        "the noise", "By default it is independent, Gaussian and of one size."
+    ).add_argument
+    add("--correlation", type=str.lower, choices=["ar1"], help="serial noise, whose correlation is estimated")
+    add("--time", metavar="COL", help="column of its times; by default the smooth's variable")
+    add("--series", action="append", metavar="COL", help="column that tells series apart; may be repeated")
+    add("--sigma", metavar="FORMULA", help='what its size changes with, such as "~ s(x) + C(g)"')
+    add("--family", type=_name, choices=_FAMILIES, metavar="F", help=", ".join(_FAMILIES))
+    add("--link", type=str.lower, metavar="L", help="for binomial: logit (default), probit or cloglog")
+
     add = (
         fit.add_argument_group("the smoothness", "At most one of these.")
         .add_mutually_exclusive_group()
@@ -103,8 +84,8 @@ def _parser() -> argparse.ArgumentParser:
         nargs="?",
         const=True,
         type=str.lower,
-        choices=("exact", "collapsed", "hierarchical"),
-        help="add the posterior of the variances; by default exact, or collapsed for a formula",
+        choices=("exact", "importance", "collapsed", "hierarchical"),
+        help="add the posterior of the variances; exact and importance are quick, and the others run NUTS",
     )
     add("--seed", type=_seed, metavar="N", help="make its draws repeatable")
     add("--draws", type=int, metavar="N", help="draws in each of its 4 chains; default 1000")
@@ -118,6 +99,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help="print one JSON object in place of the report")
     add_reading_options(fit)
     return parser
+
+
+def _name(text: str) -> str:
+    return text.lower().replace("-", "_")
 
 
 def _number(text: str) -> float:

@@ -1,4 +1,4 @@
-"""What the command says of a fit: as text, as JSON, and row by row."""
+"""What the command says of a fit: as text, and as JSON."""
 
 from __future__ import annotations
 
@@ -27,18 +27,28 @@ class Report:
 
     fit: SplineFit | GammFit
     posterior: Posterior | None
+    checks: pd.DataFrame
+    """The table of `check()`."""
     rules: pd.DataFrame | None = None
+    """The table of `compare_methods`."""
     routes: pd.DataFrame | None = None
+    """The table of `equivalence`."""
     skipped: str | None = None
+    """Why there are no routes."""
 
     @classmethod
     def of(cls, fit: SplineFit | GammFit, posterior: Posterior | None) -> Report:
         """Work out the comparisons that suit the fit."""
         if isinstance(fit, GammFit):
-            return cls(fit, posterior)
+            return cls(
+                fit,
+                posterior,
+                fit.check(seed=0) if hasattr(fit, "check") else pd.DataFrame({"passed": []}, dtype=bool),
+            )
+        rules = compare_methods(fit, posterior=posterior)
         skipped = _obstacle_to_equivalence(fit)
         routes = None if skipped else equivalence(fit)
-        return cls(fit, posterior, compare_methods(fit, posterior=posterior), routes, skipped)
+        return cls(fit, posterior, fit.check(seed=0), rules, routes, skipped)
 
     def as_text(self) -> str:
         """The report for a reader."""
@@ -57,7 +67,16 @@ class Report:
             parts.append(summarise(f"The equivalence with the mixed model is skipped:\n  {self.skipped}", {}))
         if self.posterior is not None:
             parts.append(str(self.posterior))
+        if len(self.checks):
+            parts.append(self._verdict())
         return "\n\n".join(parts)
+
+    def _verdict(self) -> str:
+        """The last line, since the fit's own notes may have left the screen."""
+        failed = self.checks.index[~self.checks["passed"]]
+        if len(failed):
+            return f"Checks failed: {', '.join(failed)}. The notes under the fit say why, and what to try."
+        return f"Checks passed: {', '.join(self.checks.index)}."
 
     def as_json(self) -> str:
         """One object of strict JSON, with ∞ as "inf" and NaN as null."""
@@ -74,6 +93,11 @@ class Report:
         else:
             names = ("formula", "converged", "fixed_effects", "smooths", "random_covariance")
             result |= {name: getattr(fit, name) for name in names}
+        result |= {
+            "phi": getattr(fit, "phi", 0.0),
+            "shape": getattr(fit, "shape", math.nan),
+            "checks": self.checks,
+        }
         if self.posterior is not None:
             draws = self.posterior.to_frame()
             # As in the summary, no quantile is interpolated, since λ may be infinite.
@@ -84,19 +108,6 @@ class Report:
                 **pd.DataFrame(quantiles, ["median", "lower", "upper"], draws.columns).to_dict(),
             }
         return json.dumps(_plain(result), indent=2, allow_nan=False)
-
-    def by_row(self) -> pd.DataFrame:
-        """The columns that --out adds."""
-        fit, band = self.fit, ["sd", "lower", "upper"]
-        columns = {
-            "fitted": fit.fitted,
-            **fit.predict()[band],
-            "residual": fit.residuals,
-            "leverage": fit.leverage,
-        }
-        if self.posterior is not None:
-            columns |= dict(self.posterior.predict()[["mean", *band]].add_prefix("posterior_"))
-        return pd.DataFrame({name: np.asarray(values) for name, values in columns.items()})
 
 
 def _obstacle_to_equivalence(fit: SplineFit) -> str | None:

@@ -26,7 +26,8 @@ def flag(name: str) -> str:
 class CommandWording(Wording):
     """Names options as a shell takes them. `rows` has the file's row for each position, once it is read."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, has_formula: bool = False) -> None:
+        self._has_formula = has_formula
         self.rows = np.empty(0, dtype=int)
 
     def argument(self, name: str, value: Any, of: str | None) -> str:
@@ -35,6 +36,8 @@ class CommandWording(Wording):
             return _option("posterior", value)
         if name == "correlation" and hasattr(value, "by"):
             return _serial_options(value)
+        if name == "formula" and value is not ... and not self._has_formula:
+            return f"{_option(name, value)} in place of --x and --y"
         if name in _OPTIONS:
             return _option(name, value)
         return super().argument(name, value, of)
@@ -42,6 +45,10 @@ class CommandWording(Wording):
     def at_row(self, position: int, index: Any) -> str:
         """The row of the file. An index is the command's own, which counts the table's rows from 0."""
         return f"in row {self.rows[position if index is None else index[position]]}"
+
+    def as_missing(self, code: str) -> str:
+        """The option that does so."""
+        return f"Try {_option('na', code)}"
 
 
 def _option(name: str, value: Any) -> str:
@@ -53,7 +60,9 @@ def _option(name: str, value: Any) -> str:
         text = shlex.quote(text)
     elif shlex.quote(text) != text:
         text = f'"{text}"'
-    return f"{flag(name)} {text}"
+    # argparse takes what begins with a dash for an option, unless it is a plain number.
+    joint = "=" if re.match(r"-(?!\d*\.?\d+$)", text) else " "
+    return f"{flag(name)}{joint}{text}"
 
 
 def _serial_options(correlation: Any) -> str:

@@ -22,6 +22,12 @@ TERM_FUNCTIONS = ("te", "ti", "offset", "cbind")
 """Calls that the parser reads itself, unless the caller has a function of that name."""
 
 
+class UnknownColumnError(ValueError):
+    """A formula has a `name` that stands for nothing."""
+
+    name: str
+
+
 def term_functions(scope: Mapping[str, Any]) -> list[str]:
     """The calls that the parser is to read, for a caller with these variables."""
     return ["s", *(name for name in TERM_FUNCTIONS if not callable(scope.get(name)))]
@@ -45,7 +51,7 @@ def resolve(
             if name in scope and _may_use(name, scope[name], term, is_code, rows):
                 objects[name] = _kept(scope[name])
             elif not _is_known(name, term, is_code):
-                raise ValueError(_unknown(name, term, columns))
+                raise _unknown(name, term, columns)
     return tuple(dict.fromkeys(used)), objects
 
 
@@ -83,13 +89,15 @@ def _is_known(name: str, term: str, is_code: bool) -> bool:
     return keyword.iskeyword(name) or (is_code and (name in ("Penalty", "bs") or hasattr(builtins, name)))
 
 
-def _unknown(name: str, term: str, columns: Collection[str]) -> str:
+def _unknown(name: str, term: str, columns: Collection[str]) -> ValueError:
     if calls_of(name, term):
-        return (
+        return ValueError(
             f"The function {name} in the term {term} is unknown; use s(...), a transform of "
             "formulaic's, or a function that is defined where gamm is called."
         )
-    return (
+    error = UnknownColumnError(
         f"{name!r} in the term {term} is not a column of data; choose one of {list(columns)}, "
         "in backticks if it has spaces."
     )
+    error.name = name
+    return error

@@ -26,6 +26,10 @@ class Wording:
         """See the function `at_row`."""
         return f"at position {position}" if index is None else f"at index {index[position]}"
 
+    def as_missing(self, code: str) -> str:
+        """See the function `as_missing`."""
+        return f"Replace {code} by NaN or an empty cell"
+
 
 _PYTHON = Wording()
 _current: ContextVar[Wording] = ContextVar("wording", default=_PYTHON)
@@ -57,6 +61,11 @@ def at_row(position: Any, index: Any = None) -> str:
     ('at position 1', 'at index 1876')
     """
     return _current.get().at_row(int(position), index)
+
+
+def as_missing(code: str) -> str:
+    """Begin a sentence that says how to have a code, such as -999, taken for a missing value."""
+    return _current.get().as_missing(code)
 
 
 class ArgumentError(ValueError):
