@@ -11,9 +11,14 @@ mp.dps = 150
 
 
 class Oracle:
-    def __init__(self, knots, weights, a):
+    def __init__(self, knots, weights, a, phi=0):
         self.knots = [mp.mpf(float(t)) for t in knots]
         self.W = mp.diag([mp.mpf(float(w)) for w in weights])
+        if phi:  # serial noise, whose step is the median gap
+            step = mp.mpf(float(np.median(np.diff(knots))))
+            K = mp.matrix([[mp.mpf(phi) ** (abs(s - t) / step) for s in self.knots] for t in self.knots])
+            root = self.W.apply(mp.sqrt)
+            self.W = root * K**-1 * root
         self.B = mp.matrix([self.row(t) for t in self.knots])
         self.P = mp.zeros(len(knots) + 2)
         for left, right in zip(self.knots, self.knots[1:], strict=False):
@@ -40,6 +45,7 @@ class Oracle:
             "fitted": np.array([float(v) for v in fitted]),
             "leverage": np.array([float(hat[i, i]) for i in range(len(y))]),
             "Q": float((y.T * self.W * (y - fitted))[0]),
+            "rss": float(((y - fitted).T * self.W * (y - fitted))[0]),
             "roughness": float((coef.T * self.P * coef)[0]),
             "mean": np.array([float((r * coef)[0]) for r in rows]),
             "variance": np.array([float((r * inverse * r.T)[0]) for r in rows]),

@@ -4,25 +4,69 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayespline.laws.likelihood import deviance
+from bayespline.noise.serial import AR1, Correlation, Series, log_range_of, phi_of
 from bayespline.smoothing.observations import Observations
+from bayespline.spline.dense import with_correlation
 from bayespline.spline.penalty import AnyPenalty
 from bayespline.spline.solver import Profile, Solver
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Data, a penalty, and the noise level if the user knows it."""
+    """Data, a penalty and the noise. Serial noise is at one φ, and the criteria are of the whitened rows."""
 
     data: Observations
     penalty: AnyPenalty
-    solver: Solver
+    independent: Solver
+    """The solver at φ = 0."""
     sigma_w: float | None
+    """The noise level, if the user knows it."""
+    serial: AR1 | None = None
+    """The serial noise that the user asked for."""
+    series: Series | None = None
+    """The knots as a series, under serial noise."""
+    phi: float = 0.0
+    log_range: float = -math.inf
+    """The same as `phi`, on the scale of `log_range_of`, where it cannot underflow."""
+
+    def at(self, phi: float) -> Problem:
+        """The same problem at another φ."""
+        log_range = float(log_range_of(phi))
+        return self if log_range == self.log_range else replace(self, phi=float(phi), log_range=log_range)
+
+    def at_log_range(self, log_range: float) -> Problem:
+        """The same problem at another range; at −∞ the noise is independent."""
+        return replace(self, phi=float(phi_of(log_range)), log_range=float(log_range))
+
+    @property
+    def estimates_phi(self) -> bool:
+        """Whether the noise is serial, and the user left φ open."""
+        return self.serial is not None and self.serial.phi is None
+
+    @cached_property
+    def correlation(self) -> Correlation | None:
+        """That of the knots' noise, or None at φ = 0."""
+        if self.series is None or self.log_range == -math.inf:
+            return None
+        return Correlation(self.series, math.exp(-self.log_range) * self.series.gaps)
+
+    @cached_property
+    def solver(self) -> Solver:
+        """The solver at this φ."""
+        if self.correlation is None:
+            return self.independent
+        return with_correlation(self.independent, self.correlation)
+
+    @cached_property
+    def _log_det_noise(self) -> float:
+        return (0.0 if self.correlation is None else self.correlation.log_det) - self.data.log_weights
 
     @property
     def rank(self) -> int:
@@ -48,7 +92,7 @@ class Problem:
 
     def constant(self, restricted: bool) -> float:
         """The part of the deviance that depends on neither λ nor σ_w."""
-        return restricted * self.solver.log_det_null - self.data.log_weights
+        return restricted * self.solver.log_det_null + self._log_det_noise
 
     def loglik(self, rho: Any, D: Any, Q: Any, sigma_w: float | None, restricted: bool) -> np.ndarray:
         """The log-likelihood at the noise level `sigma_w`, or at the best one for each λ."""

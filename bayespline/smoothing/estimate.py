@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 from bayespline.inputs.wording import argument
+from bayespline.noise.serial import log_range_of
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.rules import Choice
 from bayespline.spline.penalty import Penalty
@@ -59,10 +60,25 @@ def estimate(problem: Problem, method: str, choice: Choice, profile: Profile) ->
 
     if math.isinf(choice.rho):
         notes.insert(0, _limit_note(problem, method, choice.rho))
+    notes += _notes_on_phi(problem, method)
     level = sigma_w if sigma_w > 0 and not profiled else None
     loglik = problem.loglik(choice.rho, profile.D, profile.Q, level, restricted)[0]
     edf = data.m if interpolates else problem.solver.null_dim if choice.rho == math.inf else profile.edf[0]
     return Estimate(sigma_s, sigma_w, float(edf), rss, roughness, float(loglik), tuple(notes))
+
+
+def _notes_on_phi(problem: Problem, method: str) -> list[str]:
+    if problem.series is None or not problem.estimates_phi:
+        return []
+    notes = []
+    if method not in ("reml", "ml", "fixed"):
+        notes.append("φ was not given, so this rule takes REML's estimate.")
+    if problem.log_range > log_range_of(problem.series.greatest_phi) - 1e-3:
+        notes.append(
+            "φ is at the end of its range: the noise is nearly a random walk, so the data do not "
+            "determine σ_w or the curve's level, and the band's width depends on where that range ends."
+        )
+    return notes
 
 
 def _limit_note(problem: Problem, method: str, rho: float) -> str:

@@ -37,6 +37,9 @@ class SplineFit(Summarised):
         The trace of the hat matrix, the weighted residual sum of squares, and the penalty's value.
     loglik : float
         The restricted log-likelihood at `lam` and `sigma_w`; the full one for ``method="ml"``.
+    phi, step : float
+        The correlation of the noise in rows one step apart, and that step, which is the median gap
+        in x. Without `correlation` they are 0 and NaN.
     n_obs : int
         The number of rows in the fit.
     method : str
@@ -58,6 +61,8 @@ class SplineFit(Summarised):
     loglik: float
     n_obs: int
     method: str
+    phi: float
+    step: float
     _notes: tuple[str, ...]
     _problem: Problem
     _law: GaussianCurve
@@ -85,7 +90,10 @@ class SplineFit(Summarised):
         if data.n < len(fitted):
             others = np.isnan(fitted)
             fitted[others] = solution.mean(data.x.values[others])
-        leverage = np.minimum(data.to_rows(solution.variances) * data.row_weights, 1)
+        if self._problem.correlation is None:
+            leverage = np.minimum(data.to_rows(solution.variances) * data.row_weights, 1)
+        else:
+            leverage = data.to_rows(solution.leverages)
         return fitted, data.y.values - fitted, leverage
 
     @property
@@ -205,11 +213,21 @@ class SplineFit(Summarised):
             "method": self.method,
             **{name: getattr(self, name) for name in ("lam", "edf", "sigma_s")},
             "sigma_w" + " (given)" * (self._problem.sigma_w is not None): self.sigma_w,
+            **self._serial_facts(),
             "loglik": f"{self.loglik:.3f}",
         }
         is_checked = data.n <= MOST_ROWS_FOR_SUMMARY or "_checks" in vars(self)
         notes = [*self._notes, *(self._checks.notes() if is_checked else [SKIPPED])]
         return summarise(f"Smoothing spline of {data.y.name} on {data.x.name}", facts, notes=notes)
+
+    def _serial_facts(self) -> dict[str, str]:
+        problem = self._problem
+        if problem.serial is None:
+            return {}
+        digits = 4 + max(0, -math.ceil(math.log10(1 - self.phi)))  # so that it never reads 1
+        unit = "" if problem.data.x.times is None else " days"
+        name = "phi" if problem.estimates_phi else "phi (given)"
+        return {name: f"{self.phi:.{digits}g} at a step of {self.step:.4g}{unit}"}
 
     def to_frame(self) -> pd.DataFrame:
         """Columns ``x, y, weight, fitted, residual, leverage``, on the input's index."""
@@ -269,6 +287,8 @@ def fit_at(problem: Problem, method: str, chosen: Choice, lam: float | None = No
         lam=math.exp(chosen.rho) if lam is None else lam,
         n_obs=problem.data.n,
         method=method,
+        phi=problem.phi,
+        step=math.nan if problem.series is None else problem.series.step,
         _notes=numbers.pop("notes"),
         _problem=problem,
         _law=GaussianCurve(problem.data, solution, numbers["sigma_w"], between),

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayespline.inputs.columns import Column, column, common_index, complete_rows, lookup, weight_column
+from bayespline.noise.serial import Series, series_of
 from bayespline.spline.knots import Knots, find_knots
 from bayespline.spline.solver import Rows
 
@@ -92,6 +93,14 @@ class Observations:
             return Rows(starts, np.zeros(self.n), self.totals)
         deviations = self.y.values[order] - np.repeat(self.means, np.diff(starts))
         return Rows(starts, deviations, self.row_weights[order])
+
+    def series(self) -> Series:
+        """The knots as one series in time. Tied x are refused."""
+        times = np.repeat(self.knots.values, np.diff(self.knots.starts))
+        shown = None if self.x.times is None else self.x.times[self.knots.order]
+        series = series_of(times, name=self.x.name, shown=shown)
+        # Closer knots arise only near x = 0, and the weights of their differences would overflow.
+        return replace(series, gaps=np.maximum(series.gaps, 1e-30))
 
     def to_rows(self, at_knots: np.ndarray) -> np.ndarray:
         """Each input row's value of a quantity given at the knots; NaN for rows not in the fit."""

@@ -32,7 +32,9 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
 _SCAN_STEP = 1 / 32
 """Of the scan of an interpolant on [−1, 1], from whose lowest place Newton's method starts."""
 
-_MANY_KNOTS = 2000
+_NEAR = 1.5
+
+MANY_KNOTS = 2000
 """Beyond this, evaluations are dear enough to be saved."""
 
 
@@ -40,7 +42,7 @@ def grid(solver: Solver) -> np.ndarray:
     """Even values of ρ that cover all in which the fit changes, between the floor and ∞."""
     low = solver.span[0] - 8
     high = solver.span[1] + 12
-    count = math.ceil((high - low) / (1.0 if len(solver.knots) <= _MANY_KNOTS else 2.0))
+    count = math.ceil((high - low) / (1.0 if len(solver.knots) <= MANY_KNOTS else 2.0))
     count += -(count + 3) % 4  # with both limits and the sweep's own ∞, no lane is wasted
     return np.concatenate([[solver.floor], low + (high - low) / (count - 1) * np.arange(count), [np.inf]])
 
@@ -60,7 +62,7 @@ def minimise(
     """
     rho = grid(solver)
     start = 0
-    if bound and len(solver.knots) > _MANY_KNOTS:  # Few eigenvalues are less than the largest over (2m)⁴.
+    if bound and len(solver.knots) > MANY_KNOTS:  # Few eigenvalues are less than the largest over (2m)⁴.
         start = int(np.searchsorted(rho, solver.span[1] - 4 * math.log(2 * len(solver.knots))))
     values = function(rho[start:])
     if bound and start and bound(rho[start]) > values.min():
@@ -74,6 +76,39 @@ def minimise(
         return function(places.ravel()).reshape(places.shape)
 
     return float(minimise_stack(as_stack, rho[None], values[None], size, deep=deep, avoid_zero=avoid_zero)[0])
+
+
+def minima(
+    function: Function, rho: np.ndarray, values: np.ndarray, size: int, *, deep: bool, ceiling: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The places and values of every local minimum that may lie below `ceiling`.
+
+    `values` are the function's on the grid `rho`. The other arguments are those of `minimise_stack`.
+    """
+    step = rho[-2] - rho[-3]
+    if deep and values[1] < values[2]:
+        lower = _down_to_floor(rho[None])[0]
+        rho = np.insert(rho, 1, lower)
+        values = np.insert(values, 1, function(lower))
+    values = np.fmin(values, 1e300)
+    found = np.flatnonzero(_all_minima(values, float(size)) < np.inf)
+    inner = found[(found > 0) & (found < len(rho) - 1)]
+    dips = (values[inner - 1] + values[inner + 1]) / 2 - values[inner]
+    inner = inner[values[inner] - dips < ceiling]
+    limits = found[((found == 0) | (found == len(rho) - 1)) & (values[found] < ceiling)]
+    places = np.where(limits == 0, -np.inf, np.inf)
+    if len(inner) == 0:
+        return places, values[limits]
+    at_nodes = function((rho[inner, None] + step * NODES).ravel()).reshape(len(inner), -1)
+    offsets, least = _lowest_points(np.fmin(at_nodes, 1e300), _TO_SERIES)
+    return np.append(places, rho[inner] + step * offsets), np.append(values[limits], least)
+
+
+def minimum_near(function: Function, rho: float) -> tuple[float, float] | None:
+    """The place and value of a minimum within `_NEAR` of ρ, or None if the function falls beyond."""
+    at_nodes = np.fmin(function(rho + _NEAR * NODES), 1e300)
+    (offset,), (least,) = _lowest_points(at_nodes[None], _TO_SERIES)
+    return (float(rho + _NEAR * offset), float(least)) if abs(offset) < 0.95 else None
 
 
 def minimise_stack(
@@ -152,6 +187,14 @@ def _basins(values: np.ndarray, size: float, avoid_zero: bool) -> np.ndarray:
             # Not even four times the dip of a parabola would make this basin the best.
             if row[i] > least and row[i] - (row[i - 1] + row[i + 1] - 2 * row[i]) / 2 >= least:
                 minima[i] = math.inf
+    return result
+
+
+@kernel
+def _all_minima(values: np.ndarray, size: float) -> np.ndarray:
+    """The values at the local minima, and ∞ elsewhere."""
+    result = np.empty(len(values))
+    _local_minima(values, size, result)
     return result
 
 

@@ -10,8 +10,10 @@ from scipy.special import expit
 from bayespline.spline.penalty import AnyPenalty, Penalty
 from bayespline.spline.pieces import Splines, Stencil
 from bayespline.spline.solver import FLOOR_DEPTH, Profile, Rows, Solver, beyond_rounding
-from bayespline.spline.split import Split, split_at_knots
+from bayespline.spline.split import Split, split_at_knots, whitened
+from bayespline.spline.sweep.serial_solver import SerialSweep
 from bayespline.spline.sweep.solver import Sweep
+from bayespline.spline.whitening import Serial, Whitening
 
 
 def make_solver(knots: np.ndarray, weights: np.ndarray, means: np.ndarray, penalty: AnyPenalty) -> Solver:
@@ -21,26 +23,47 @@ def make_solver(knots: np.ndarray, weights: np.ndarray, means: np.ndarray, penal
     return Dense(split_at_knots(knots, weights, penalty), weights, means)
 
 
-class Dense:
-    """The `Solver` on a `Split` of the penalty."""
+def with_correlation(independent: Solver, correlation: Serial) -> Solver:
+    """The solver of the same data and penalty under serial noise."""
+    if isinstance(independent, Sweep):
+        return SerialSweep(independent, correlation)
+    assert isinstance(independent, Dense)
+    split = whitened(independent.split, Whitening.of(independent.weights, correlation))
+    return Dense(split, independent.weights, independent.means, correlation)
 
-    def __init__(self, split: Split, weights: np.ndarray, means: np.ndarray) -> None:
-        self.split, self.weights, self.means = split, weights, means
+
+class Dense:
+    """The `Solver` on a `Split` of the penalty, which must be for the same weights and correlation."""
+
+    def __init__(
+        self, split: Split, weights: np.ndarray, means: np.ndarray, correlation: Serial | None = None
+    ) -> None:
+        self.split = split
+        self.weights = weights
+        self.means = means
+        self.whitening = None if correlation is None else Whitening.of(weights, correlation)
         self.knots = split.null.knots
         F = split.null.states[:, 0]
+        white_F = self.whiten(F)
         self.null_dim = F.shape[1]
-        self.null_norms = weights @ F**2
+        self.null_norms = np.sum(white_F**2, axis=0)
         self.log_det_null = float(np.log(self.null_norms).sum())
-        self.beta = (weights * means) @ F / self.null_norms
-        self.beta += (weights * (means - F @ self.beta)) @ F / self.null_norms
+        self.beta = self.whiten(means) @ white_F / self.null_norms
+        self.beta += self.whiten(means - F @ self.beta) @ white_F / self.null_norms
         rest = means - F @ self.beta
         rank = len(means) - self.null_dim
         self.log_k = np.log(split.eigenvalues[:rank])
         self.vectors = split.range.states[:, 0, :rank] * np.exp(-self.log_k / 2)  # orthonormal under W
-        self.scores = (weights * rest) @ self.vectors * bool(beyond_rounding(rest, means))
+        self.scores = self.whiten(rest) @ self.whiten(self.vectors) * bool(beyond_rounding(rest, means))
         self.null_rss = float(self.scores @ self.scores)
         self.span = (float(self.log_k[-1]), float(np.logaddexp.reduce(self.log_k))) if rank else (0.0, 0.0)
         self.floor = self.span[0] - FLOOR_DEPTH
+
+    def whiten(self, values: np.ndarray) -> np.ndarray:
+        """Values at the knots, along the first axis, in the terms in which their noise is white."""
+        if self.whitening is None:
+            return (values.T * np.sqrt(self.weights)).T
+        return (self.whitening.differences(values).T * np.sqrt(self.whitening.weights)).T
 
     def log_ratios(self, rho: np.ndarray) -> np.ndarray:
         """log(eigenvalue / λ), with a row for each λ."""
@@ -56,7 +79,9 @@ class Dense:
         crossed = loss = np.zeros(len(rho))
         if rows is not None or truth is not None:
             residuals = (lost * self.scores) @ self.vectors.T
-        if rows is not None:
+        if self.whitening is not None:
+            crossed = np.full(len(rho), np.nan)
+        elif rows is not None:
             knot = np.repeat(np.arange(len(self.knots)), np.diff(rows.starts))
             share = rows.weights / self.weights[knot]
             crossed = np.empty(len(rho))
@@ -79,6 +104,7 @@ class DenseSolution:
     """The `Solution` of a `Dense` solver: β and η have independent components."""
 
     def __init__(self, dense: Dense, rho: float) -> None:
+        self._dense = dense
         self._split = split = dense.split
         self.profile = dense.profile(np.array([rho]))
         ratios = dense.log_ratios(np.array([rho]))[0]
@@ -89,7 +115,21 @@ class DenseSolution:
         self.mean = Splines(dense.knots, z)
         lam = math.exp(max(rho, dense.floor))
         self._spread = 1 / np.concatenate([dense.null_norms, split.eigenvalues + lam])
-        self.variances = np.hstack([split.null.states[:, 0], split.range.states[:, 0]]) ** 2 @ self._spread
+        self.variances = self._at_knots() ** 2 @ self._spread
+
+    def _at_knots(self) -> np.ndarray:
+        return np.hstack([self._split.null.states[:, 0], self._split.range.states[:, 0]])
+
+    @property
+    def leverages(self) -> np.ndarray:
+        if self._dense.whitening is None:
+            return self.variances * self._dense.weights
+        design = self._at_knots()
+        return design * (self._dense.whitening.root().T @ self._dense.whiten(design)) @ self._spread
+
+    @property
+    def white_leverages(self) -> np.ndarray:
+        return self._dense.whiten(self._at_knots()) ** 2 @ self._spread
 
     def _design(self, points: Stencil) -> np.ndarray:
         return np.hstack([self._split.null.at(points), self._split.range.at(points)])

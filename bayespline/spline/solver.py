@@ -2,6 +2,9 @@
 
 A solver holds one weighted mean for each knot, and a penalty. It works in the user's units, with
 ρ = log λ, and takes any ρ from −∞ to ∞. Variances and errors are those for σ_w = 1.
+
+Under serial noise a solver is at one φ. Its sums of squares and eigenvalues are then those of the
+whitened rows, while residuals, variances and the loss stay those of the curve.
 """
 
 from __future__ import annotations
@@ -34,7 +37,7 @@ class Profile(NamedTuple):
     slack: np.ndarray  # m − edf, exact also where it is tiny
     rss: np.ndarray
     roughness: np.ndarray
-    crossed: np.ndarray  # the weighted squares of leave-one-out errors, if `rows` were given
+    crossed: np.ndarray  # the weighted squares of leave-one-out errors, if `rows` were given; NaN if serial
     loss: np.ndarray  # the weighted squares of the errors against `truth`, if that was given
 
 
@@ -44,6 +47,14 @@ class Solution(Protocol):
     profile: Profile  # of length 1
     residuals: np.ndarray  # of the means
     variances: np.ndarray  # of the values at the knots
+
+    @property
+    def leverages(self) -> np.ndarray:
+        """The diagonal of the hat matrix of the means."""
+
+    @property
+    def white_leverages(self) -> np.ndarray:
+        """The same for the whitened means, which differs only under serial noise."""
 
     @property
     def mean(self) -> Splines: ...

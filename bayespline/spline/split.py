@@ -16,6 +16,7 @@ from bayespline.spline.penalty import AnyPenalty, Penalty
 from bayespline.spline.pieces import Splines
 from bayespline.spline.sweep import states
 from bayespline.spline.sweep.units import Units
+from bayespline.spline.whitening import Serial, Whitening
 
 
 class Split(NamedTuple):
@@ -26,14 +27,28 @@ class Split(NamedTuple):
     eigenvalues: np.ndarray  # one for each column of P₁
 
 
-def split_at_knots(knots: np.ndarray, weights: np.ndarray, penalty: AnyPenalty) -> Split:
-    """The split for data that lie on the knots, with these total weights."""
+def split_at_knots(
+    knots: np.ndarray, weights: np.ndarray, penalty: AnyPenalty, correlation: Serial | None = None
+) -> Split:
+    """The split for data that lie on the knots, with these total weights, and whitened if they are serial."""
     null, penalised = bases(knots, knots, weights, penalty)
     split, left = diagonalise(null, penalised, knot_root(weights))
     # The singular vectors give the values exactly orthogonal, even where the eigenvalue is tiny.
     values = split.range.states[:, 0]
     values[:] = 0
     values[:, : left.shape[1]] = left * np.sqrt(split.eigenvalues[: left.shape[1]] / weights[:, None])
+    return split if correlation is None else whitened(split, Whitening.of(weights, correlation))
+
+
+def whitened(split: Split, whitening: Whitening) -> Split:
+    """A split at the knots, rotated so that W is the precision of serial noise."""
+    root = whitening.root() @ knot_root(np.ones(len(whitening.lost)))
+    penalised = Splines(split.range.knots, split.range.states.copy())
+    split, left = diagonalise(split.null, penalised, root)
+    rank = left.shape[1]
+    values = split.range.states[:, 0]
+    values[:] = 0
+    values[:, :rank] = whitening.sums(left * np.sqrt(split.eigenvalues[:rank] / whitening.weights[:, None]))
     return split
 
 

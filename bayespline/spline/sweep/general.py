@@ -136,18 +136,21 @@ def close(a: Any, state: Any, s: Any) -> Any:
 
 
 @inlined
-def leave_out(a: Any, left: Any, right: Any) -> Any:
-    """What all other knots say about p here: precision n/c and mean nμ/n, as (n, nμ, c).
-
-    `right` comes from the mirrored pass, so its slope has the opposite sign.
-    """
+def merge(left: Any, right: Any) -> Any:
+    """What both sides say. `right` comes from the mirrored pass, so its slope has the opposite sign."""
     dp, pq, pu, py, dq, qu, qy, du, uy = right
     zero = 0.0 * dp
     one = zero + 1.0
     left, _ = add_u(left, du, one, uy)
     left, _ = add_qu(left, dq, zero - 1.0, qu, qy)
     left, _ = add_pqu(left, dp, one, zero - pq, pu, py)
-    dp, pq, pu, py, dq, qu, qy, du, uy = left
+    return left
+
+
+@inlined
+def leave_out(a: Any, left: Any, right: Any) -> Any:
+    """What both sides say about p here: precision n/c and mean nμ/n, as (n, nμ, c)."""
+    dp, pq, pu, py, dq, qu, qy, du, uy = merge(left, right)
     through = pq * qu - pu
     n = 1.0 / (1.0 / dp + pq * pq / dq + through * through / du)
-    return n, n * (py - pq * qy + through * uy), one
+    return n, n * (py - pq * qy + through * uy), 0.0 * n + 1.0

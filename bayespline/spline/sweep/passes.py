@@ -20,22 +20,24 @@ BLOCK = 128
 """Knots between checkpoints. A block's states stay in the cache while the mirrored pass meets them."""
 
 
-def _by_recurrence(name: str) -> Any:
-    """The step of that name, from the module that the type of its first argument selects."""
+def by_recurrence(for_curvature: Any, for_general: Any) -> Any:
+    """The one of two steps that the type of its first argument selects."""
 
     def selected(*arguments: Any) -> Any:
-        raise TypeError(f"{name} is for compiled code only.")
+        raise TypeError(f"{for_general.__name__} is for compiled code only.")
 
     @overload(selected, jit_options={"forceinline": True, **OPTIONS}, strict=False)
     def _select(*kinds: Any) -> Any:
-        return getattr(curvature if kinds[0] == types.none else general, name).py_func
+        return (for_curvature if kinds[0] == types.none else for_general).py_func
 
     return selected
 
 
-start, observe, advance, close, leave_out = map(
-    _by_recurrence, ["start", "observe", "advance", "close", "leave_out"]
-)
+start = by_recurrence(curvature.start, general.start)
+observe = by_recurrence(curvature.observe, general.observe)
+advance = by_recurrence(curvature.advance, general.advance)
+close = by_recurrence(curvature.close, general.close)
+leave_out = by_recurrence(curvature.leave_out, general.leave_out)
 
 
 @kernel

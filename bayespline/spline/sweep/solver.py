@@ -30,9 +30,8 @@ class Sweep:
         self.knots, self.means, self.null_dim = knots, means, penalty.null_dim
         self.units = Units.of(knots, penalty)
         a0, a1, a2 = self.units.a
-        self._a: tuple[float, ...] | None
-        self._mirrored: tuple[float, ...] | None
-        self._a, self._mirrored = (None, None) if self.null_dim == 2 else ((a0, a1, a2), (a0, -a1, a2))
+        self.recurrence = None if self.null_dim == 2 else (a0, a1, a2)  # the `a` of the passes
+        self._mirrored = None if self.null_dim == 2 else (a0, -a1, a2)
         total = float(weights.sum())
         self.w_scale = total / len(knots)
         self.w = weights / self.w_scale
@@ -64,15 +63,15 @@ class Sweep:
         stiffest = 48 * (a2**2 / near + a1**2 * far + a0**2 * far**3) / near**2
         if self.null_dim == 2:
             stiffest = min(stiffest, states.stiffness(self.units.h))
-        self._least = max(math.log(self.w.min()) - math.log(stiffest), LOWEST + 10)
-        self.floor = max(self._least - FLOOR_DEPTH, LOWEST) - self.shift
+        # `least` is the log of that bound, rescaled.
+        self.least = max(math.log(self.w.min()) - math.log(stiffest), LOWEST + 10)
+        self.floor = max(self.least - FLOOR_DEPTH, LOWEST) - self.shift
         self.scales = Scales(self.floor, self.shift, squares)
 
     @cached_property
     def span(self) -> tuple[float, float]:
         if self.null_dim == 2:
-            # Σ w_i Var(p_i) for integrated Brownian motion from the middle, with |t| ≤ 1/2.
-            return self._least - self.shift, math.log(len(self.w) / 24) - self.shift
+            return self.least - self.shift, math.log(self.curvature_trace()) - self.shift
         # A barely penalised curve may have a huge eigenvalue. Their sum is at most λ (e^D − 1).
         for probes in np.split(np.linspace(-24, INFINITE, 30), 2):
             D, _ = self.likelihood(probes - self.shift)
@@ -80,7 +79,11 @@ class Sweep:
                 break
         at = int(np.argmax(D < 1))
         top = probes[at] + math.log(max(math.expm1(D[at]), 1e-6))
-        return self._least - self.shift, max(top, self._least) - self.shift
+        return self.least - self.shift, max(top, self.least) - self.shift
+
+    def curvature_trace(self) -> float:
+        """A bound on the sum of the curvature penalty's rescaled eigenvalues."""
+        return len(self.w) / 24  # Σ w_i Var(p_i) for integrated Brownian motion from the middle, |t| ≤ 1/2
 
     def likelihood(self, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.scales.likelihood(rho, self.forward(self.scales.batches(rho)))
@@ -106,7 +109,7 @@ class Sweep:
 
     def forward(self, lams: np.ndarray) -> np.ndarray:
         """The totals of the forward pass, for batches of rescaled λ."""
-        return passes.forward(self._a, self.units.h, self.w, self.y, lams, _NO_CHECKPOINTS)
+        return passes.forward(self.recurrence, self.units.h, self.w, self.y, lams, _NO_CHECKPOINTS)
 
     def both_ways(
         self, lams: np.ndarray, truth: np.ndarray, out: np.ndarray = _NO_OUTPUT, rows: Rows = _NO_ROWS
@@ -117,10 +120,20 @@ class Sweep:
             halves = (self.both_ways(half, truth, out, rows) for half in np.array_split(lams, 2))
             totals, sums = map(np.concatenate, zip(*halves, strict=True))
             return totals, sums
-        checkpoints = np.empty((len(lams) * blocks, 8 if self._a is None else 9, WIDTH))
+        checkpoints = np.empty((len(lams) * blocks, 8 if self.recurrence is None else 9, WIDTH))
         data = self.units.h, self.w, self.y, lams, checkpoints
-        totals = passes.forward(self._a, *data)
-        return totals, passes.backward(self._a, self._mirrored, *data, rows, truth, out)
+        totals = passes.forward(self.recurrence, *data)
+        return totals, passes.backward(self.recurrence, self._mirrored, *data, rows, truth, out)
+
+    def factor(self, lam: float, pin: float = 0.0, u_first: float = 0.0) -> Any:
+        """`states.factor` at a rescaled λ."""
+        return states.factor(self.units.a, self.units.h, self.w, self.y, lam, pin, u_first)
+
+    def first_curvature(self, lam: float) -> float:
+        """The rescaled mean of u at the first knot, as the last curvature of the mirrored problem."""
+        a0, a1, a2 = self.units.a
+        mirror = (np.flip(values).copy() for values in (self.units.h, self.w, self.y))
+        return states.factor((a0, -a1, a2), *mirror, lam, 0.0, 0.0)[1][-1]
 
     def solve(self, rho: float) -> SweepSolution:
         return SweepSolution(self, rho)
@@ -136,27 +149,32 @@ class SweepSolution:
         out *= (sweep.y_scale if rho > sweep.floor else 0.0, 1 / sweep.w_scale)
         self.residuals, self.variances = out[:, 0], out[:, 1]
 
+    @property
+    def leverages(self) -> np.ndarray:
+        return self.variances * self._sweep.w * self._sweep.w_scale
+
+    @property
+    def white_leverages(self) -> np.ndarray:
+        return self.leverages
+
     @cached_property
     def _factors(self) -> tuple[Any, ...]:
         """The spacings, the kept rows, and the state at the last knot."""
-        sweep = self._sweep
-        h, a = sweep.units.h, sweep.units.a
-        return h, *states.factor(a, h, sweep.w, sweep.y, self._lam, 0.0, 0.0)
+        return self._sweep.units.h, *self._sweep.factor(self._lam)
 
     def _factors_for_mean(self) -> tuple[Any, ...]:
         """Close to interpolation, stepping back towards a free u_first magnifies rounding by 1/√λ.
 
-        So there u_first is found first, as the last curvature of the mirrored problem, and held.
+        So there u_first is found first, and held.
         """
         sweep, lam = self._sweep, self._lam
-        h, (a0, a1, a2), u_first = sweep.units.h, sweep.units.a, 0.0
+        h = sweep.units.h
+        a0, a1, a2 = sweep.units.a
         far = float(h.max())
         if lam * (a2**2 / far**3 + a1**2 / far + a0**2 * far) > 1e-4:
             return self._factors
-        if sweep.null_dim < 2:
-            mirror = (np.flip(values).copy() for values in (h, sweep.w, sweep.y))
-            u_first = states.factor((a0, -a1, a2), *mirror, lam, 0.0, 0.0)[1][-1]
-        return h, *states.factor((a0, a1, a2), h, sweep.w, sweep.y, lam, 1e60, u_first)
+        u_first = sweep.first_curvature(lam) if sweep.null_dim < 2 else 0.0
+        return h, *sweep.factor(lam, 1e60, u_first)
 
     @cached_property
     def mean(self) -> Splines:
