@@ -21,7 +21,7 @@ from bayespline.inputs.columns import (
     warn_if_far,
     warn_of_zones,
 )
-from bayespline.inputs.containers import is_dictionary, pandas_array
+from bayespline.inputs.containers import EXACT_FLOATS, is_dictionary, pandas_array
 from bayespline.inputs.dates import as_times
 from bayespline.inputs.wording import at_row
 
@@ -67,6 +67,8 @@ def factors_in(frame: pd.DataFrame) -> dict[str, bool]:
         kind = pd.api.types.infer_dtype(values)
         if kind in ("categorical", "string") or (kind not in NUMERIC_KINDS and as_times(values) is None):
             factors[name] = kind == "boolean"
+            if len(values) and not pd.api.types.is_hashable(values.iloc[0]):
+                raise ValueError(f"The column {name} holds {values.iloc[0]!r}; give one value for each row.")
     return factors
 
 
@@ -86,6 +88,12 @@ def check_dates(new: pd.DataFrame, fitted: pd.DataFrame) -> None:
 def first_label(labels: Any) -> str:
     """The first of a Series or an Index, for a message."""
     return repr(labels.take([0]).tolist()[0])
+
+
+def _holds_long_integers(values: pd.Series) -> bool:
+    """Whether a column holds Python's integers, of which floats would merge some."""
+    is_whole = values.dtype == object and pd.api.types.infer_dtype(values) == "integer"
+    return is_whole and max(map(abs, values), default=0) >= EXACT_FLOATS
 
 
 @dataclass
@@ -139,4 +147,6 @@ class Rows:
             return values
         if keep_integers and values.dtype.kind in "iu":
             return values.to_numpy(dtype=f"{values.dtype.kind}8")
+        if keep_integers and _holds_long_integers(values):
+            return values
         return column(values, name, dates=True).values

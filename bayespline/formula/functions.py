@@ -31,7 +31,7 @@ def transforms() -> dict[str, Any]:
     """formulaic's functions, by name."""
     from formulaic.transforms import TRANSFORMS
 
-    return {**TRANSFORMS, "exp10": _exp10, "C": _coded}
+    return {**TRANSFORMS, "log": _log, "exp10": _exp10, "C": _coded}
 
 
 def used_levels(values: Any) -> pd.Categorical:
@@ -46,6 +46,11 @@ def with_levels(values: Any, levels: pd.Index, ordered: bool = False) -> pd.Cate
     labels = pd.Categorical(values)
     places = np.append(levels.get_indexer(labels.categories), -1)  # the code of a missing label is -1
     return pd.Categorical.from_codes(places[labels.codes], levels, ordered)
+
+
+def _log(values: Any, base: Any = None) -> Any:
+    """NumPy's second argument is where to write the result, and R's is the base."""
+    return np.log(values) if base is None else np.log(values) / np.log(base)
 
 
 def _exp10(values: Any) -> Any:

@@ -16,7 +16,6 @@ _COUNTERPARTS = {
     "as.ordered": "C({0}, Poly)",
     "ordered": "C({0}, Poly)",
     "as.character": "C({0})",
-    "c": "C({0})",
     "relevel": "C({0}, Treatment({1}))",
     "ifelse": "np.where({0}, {1}, {2})",
     "pmax": "np.maximum({0}, {1})",
@@ -91,6 +90,8 @@ def refuse_functions(term: str, scope: Mapping[str, Any], data: Any) -> None:
             continue
         call = calls_of(function, term)[0]
         ours = _counterpart(function, call, data)
+        if ours and ours.startswith("C(") and call in term.partition("|")[2]:
+            ours = arguments_of(call)[0].value  # a group has no contrasts
         if ours:
             needs_brackets = call != term and "+" in outline(ours)
             whole = term.replace(call, f"({ours})" if needs_brackets else ours)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_EXACT = 2**53
+EXACT_FLOATS = 2**53
 """From here on, neighbouring integers share one float."""
 
 
@@ -53,7 +53,7 @@ def _from_numpy(values: Any, name: str) -> Any:
 def _exactly(items: list[Any]) -> Any:
     """pandas makes floats of integers beside a missing value, which would merge large ones."""
     values = pd.Series(items)
-    if values.dtype.kind == "f" and values.abs().max() >= _EXACT:
+    if values.dtype.kind == "f" and values.abs().max() >= EXACT_FLOATS:
         objects = np.array(items, dtype=object)
         if pd.api.types.infer_dtype(objects[values.notna()]) == "integer":
             return pd.array(np.where(values.notna(), objects, np.array(None)).tolist())

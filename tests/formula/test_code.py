@@ -54,6 +54,7 @@ def assert_has_columns(fit, table, *columns):
         ("I((z > 0) + (day > 4))", [1 * (Z > 0) + (DAY > 4)]),
         ("I(p | q)", [P | Q]),
         ("I(p ^ q)", [P ^ Q]),
+        ("log(day + 1, 2)", [np.log2(DAY + 1)]),
         ("exp10(z)", [10**Z]),
         ("I(day^2)", [DAY**2]),
         ("I(2 * day^2 + z)", [2 * DAY**2 + Z]),

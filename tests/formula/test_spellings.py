@@ -71,6 +71,7 @@ def test_settings_may_be_written_as_in_r():
         ("t2(x, z, k=4)", "te(x, z, k=4)"),
         ('ti(x, z, bs="tp")', "ti(x, z)"),
         ("ordered(month)", "C(month, Poly)"),
+        ("(1 | ordered(g))", "(1 | g)"),
         ("x:as.ordered(g)", "x:C(g, Poly)"),
         ('(0 + dummy(g, "a") | id)', '(0 + I(g == "a") | id)'),
         ('dummy(g, c("a", "b"))', 'I(g == "a") + I(g == "b")'),

@@ -47,6 +47,18 @@ def test_large_integers_beside_a_missing_value_stay_distinct(table):
     assert fit.predict({"id": [10**17 + 1]})["mean"].item() == pytest.approx(fit.fitted[1])
 
 
+def test_integers_past_64_bits_are_distinct_levels():
+    table = pl.DataFrame(
+        {"y": Y, "id": pl.Series([2**70 + code for code in CODES.tolist()], dtype=pl.Int128)}
+    )
+    assert_allclose(bs.gamm("y ~ C(id)", table).fitted[:30], Y.reshape(3, 30).mean(axis=0))
+
+
+def test_a_column_of_lists_is_refused():
+    with pytest.raises(ValueError, match=r"The column g holds .*; give one value for each row"):
+        bs.gamm("y ~ (1 | g)", pl.DataFrame({"y": Y, "g": [[code] for code in CODES.tolist()]}))
+
+
 @pytest.mark.parametrize("in_pandas", [False, True])
 def test_a_pyarrow_dictionary_is_a_factor(in_pandas):
     table = pa.table({"y": Y, "g": pa.array(LABELS).dictionary_encode()})
