@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespline.additive.law import AdditiveLaw, Model
+from bayespline.additive.estimate import Estimate
+from bayespline.additive.predictions import Predictions
+from bayespline.additive.summary import group_tables, variance_notes
+from bayespline.engine.row_covariances import row_covariances
+from bayespline.engine.threads import one_thread
 from bayespline.inputs.arguments import Seed
 from bayespline.inputs.columns import read_only
 from bayespline.laws.bands import Band
@@ -49,62 +52,57 @@ class GammFit(Summarised):
     loglik: float
     n_obs: int
     converged: bool
-    _model: Model
-    _roots: tuple[np.ndarray, ...]  # each factor's Λ
-    _effects: tuple[np.ndarray, ...]  # each group's, in working columns
-    _edfs: tuple[float, ...]  # each smooth's
+    _estimate: Estimate
 
     @cached_property
-    def _law(self) -> AdditiveLaw:
-        return AdditiveLaw(self._model, [self._roots], [self.sigma_w])
+    def _predictions(self) -> Predictions:
+        return Predictions(self._estimate.model, self._estimate.law)
 
     @property
     def fixed_effects(self) -> pd.DataFrame:
         """``estimate, sd, lower, upper`` by parametric coefficient, with 95% limits."""
-        design = self._model.design
-        columns = Band(0.95, "credible").columns(self._law.mixture(design.of_parameters()), None, math.nan)
+        design = self._estimate.model.design
+        law = self._estimate.law.mixture(design.of_parameters())
+        columns = Band(0.95, "credible").columns(law, None, np.nan)
         return pd.DataFrame(columns, index=design.fixed.names).rename(columns={"mean": "estimate"})
 
     @property
     def smooths(self) -> pd.DataFrame:
         """``lam, sigma_s, edf`` by term. `edf` counts the term's linear part, and not the intercept."""
-        smooths = self._model.design.smooths
-        ratios = np.array(
-            [abs(root[0, 0]) * smooth.unit for smooth, root in zip(smooths, self._roots, strict=False)]
-        )
-        with np.errstate(divide="ignore"):
-            columns = {"lam": ratios**-2.0, "sigma_s": ratios * self.sigma_w, "edf": np.array(self._edfs)}
-        return pd.DataFrame(columns, index=[smooth.name for smooth in smooths])
-
-    def _by_group(self) -> list[tuple[Any, np.ndarray, np.ndarray]]:
-        """Each group with its Λ and effects, in the formula's order."""
-        design = self._model.design
-        entries = zip(design.groups, self._roots[len(design.smooths) :], self._effects, strict=True)
-        return sorted(entries, key=lambda entry: design.group_names.index(entry[0].name))
+        return self._estimate.smooths()
 
     @property
     def random_effects(self) -> dict[str, pd.DataFrame]:
         """For each group, the predicted effects (BLUPs), with one row for each level."""
-        return {
-            group.name: pd.DataFrame(effects @ group.whitener.T, index=group.levels, columns=group.effects)
-            for group, _, effects in self._by_group()
-        }
+        return self._estimate.random_effects()
 
     @property
     def random_covariance(self) -> dict[str, pd.DataFrame]:
         """For each group, the covariance of one level's effects."""
-        roots = [(group, self.sigma_w * group.whitener @ root) for group, root, _ in self._by_group()]
-        return {group.name: pd.DataFrame(L @ L.T, group.effects, group.effects) for group, L in roots}
+        return self._estimate.random_covariance()
 
     @cached_property
     def _fitted(self) -> np.ndarray:
-        rows = self._model.design.at_table(self._model.frame, groups=True, strict=False)
-        return next(self._law.conditionals()).mean(rows)
+        design = self._estimate.model.design
+        data = self._estimate.model.data
+        fitted = np.empty(len(data.used))
+        fitted[data.used] = design.matrix.times(self._estimate.law.coefficients) + design.offset
+        if not data.used.all():
+            others = design.at_table(data.frame[~data.used], groups=True, strict=False)
+            fitted[~data.used] = self._estimate.law.mean(
+                others.without(design.fixed_effects.undetermined(others.local))
+            )
+        return fitted
 
     @cached_property
     def _leverage(self) -> np.ndarray:
-        variance = (self.predict()["sd"].to_numpy() / self.sigma_w) ** 2
-        return np.where(self._model.used, variance * self._model.row_weights, np.nan)
+        model = self._estimate.model
+        elimination = self._estimate.point.conditional.elimination
+        with one_thread(elimination.n):
+            variances = row_covariances(model.design.matrix, elimination, elimination.inverse())
+        leverage = np.full(len(model.data.used), np.nan)
+        leverage[model.data.used] = variances * model.design.weights
+        return leverage
 
     @property
     def fitted(self) -> np.ndarray:
@@ -114,7 +112,7 @@ class GammFit(Summarised):
     @property
     def residuals(self) -> np.ndarray:
         """The response less `fitted`."""
-        return read_only(self._model.y.values - self._fitted)
+        return read_only(self._estimate.model.y.values - self._fitted)
 
     @property
     def leverage(self) -> np.ndarray:
@@ -137,7 +135,7 @@ class GammFit(Summarised):
         population mean, and a band widened by that group's variance. A simultaneous band holds
         over the rows of `data`. The rest is as in `SplineFit.predict`.
         """
-        return self._law.predict(
+        return self._predictions.predict(
             data, groups=groups, level=level, interval=interval, weights=weights, seed=seed
         )
 
@@ -153,7 +151,7 @@ class GammFit(Summarised):
         seed: Seed = None,
     ) -> pd.DataFrame:
         """One smooth, with the columns of `SplineFit.predict`; by default at 200 points across its data."""
-        return self._law.effect(
+        return self._predictions.effect(
             term, x, deriv=deriv, level=level, interval=interval, extrapolate=extrapolate, seed=seed
         )
 
@@ -168,7 +166,9 @@ class GammFit(Summarised):
         seed: Seed = None,
     ) -> pd.DataFrame:
         """The prediction at `data_a` less that at `data_b`, row by row. Either may be a single row."""
-        return self._law.contrast(data_a, data_b, groups=groups, level=level, interval=interval, seed=seed)
+        return self._predictions.contrast(
+            data_a, data_b, groups=groups, level=level, interval=interval, seed=seed
+        )
 
     def plot(self, *, ax: Any = None) -> np.ndarray:
         """Draw each smooth over its partial residuals, and return the array of axes.
@@ -176,28 +176,13 @@ class GammFit(Summarised):
         The curves of one factor `by` share a vertical scale. A model without smooths shows its
         groups' effects instead.
         """
-        return self._law.plot(ax)
-
-    def _doubts(self) -> list[str]:
-        """What `gamm` warns of, and the summary repeats."""
-        doubts = []
-        if not self.converged:
-            doubts.append(
-                "The search for the variances did not converge, so these are only the best values found. "
-                "The data may have no noise left, or too little information for so many variances."
-            )
-        for smooth, edf in zip(self._model.design.smooths, self._edfs, strict=True):
-            k = len(smooth.knots)
-            if smooth.reduced and edf > 0.8 * (k - 1):
-                doubts.append(
-                    f"{smooth.name} has edf {edf:.1f} on k={k} knots, so k is probably too small; "
-                    f"try k={2 * k}."
-                )
-        return doubts
+        return self._predictions.plot(ax)
 
     def summary(self) -> Summary:
         """The effects and variances, with notes on a variance of 0, too small a k and a failed search."""
-        left_out = len(self._model.used) - self.n_obs
+        estimate = self._estimate
+        design = estimate.model.design
+        left_out = len(estimate.model.data.used) - self.n_obs
         facts = {
             "rows": f"{self.n_obs:,}" + (f" ({left_out:,} left out)" if left_out else ""),
             "method": self.method,
@@ -205,46 +190,34 @@ class GammFit(Summarised):
             "edf": self.edf,
             "loglik": f"{self.loglik:.3f}",
         }
-        smooths, notes = self.smooths, self._doubts()
-        tables = {"Fixed effects": self.fixed_effects, "Smooths": smooths}
-        notes += [note for term in self._model.design.terms for note in term.notes]
-        notes += [
-            f"{name} has zero variance (λ = ∞): it is not curved."
-            for name in smooths.index[smooths["sigma_s"] == 0]
-        ]
-        for (group, root, _), covariance in zip(
-            self._by_group(), self.random_covariance.values(), strict=True
-        ):
-            tables[f"Group {group.name} ({group.shape[0]:,} levels)"] = _spread_table(
-                covariance, group.blocks
-            )
-            for block in group.blocks:
-                names, rank = (
-                    ", ".join(group.effects[block]),
-                    np.count_nonzero(root[block, block].any(axis=0)),
-                )
-                if rank == 0:
-                    notes.append(
-                        f"Group {group.name} has zero variance in {names}: its levels do not differ in that."
-                    )
-                elif rank < block.stop - block.start:
-                    notes.append(
-                        f"Group {group.name} is singular: a combination of {names} has zero variance."
-                    )
+        tables = {"Fixed effects": self.fixed_effects, "Smooths": self.smooths, **group_tables(estimate)}
         tables = {caption: table for caption, table in tables.items() if len(table)}
+        notes = [
+            *estimate.doubts,
+            *(note for term in design.terms for note in term.notes),
+            *design.fixed_effects.notes,
+            *variance_notes(estimate),
+        ]
         return summarise(f"Additive mixed model: {self.formula}", facts, tables, notes)
 
 
-def _spread_table(covariance: pd.DataFrame, blocks: list[slice]) -> pd.DataFrame:
-    """Standard deviations, and the correlations that the model has."""
-    matrix = covariance.to_numpy()
-    sd = np.sqrt(np.diag(matrix))
-    table = pd.DataFrame({"sd": sd}, index=covariance.index)
-    for block in blocks:
-        for j in range(block.start, block.stop - 1):
-            cells = [
-                matrix[i, j] / (sd[i] * sd[j]) if j < i < block.stop and sd[i] * sd[j] else ""
-                for i in range(len(sd))
-            ]
-            table[f"corr with {covariance.index[j]}"] = pd.Series(cells, index=table.index, dtype=object)
-    return table
+def fit_of(estimate: Estimate) -> GammFit:
+    """The user's view of an estimate."""
+    design = estimate.model.design
+    with one_thread(design.transform.n):
+        edf = estimate.point.conditional.edf
+    return GammFit(
+        formula=design.formula.text,
+        method="reml" if estimate.likelihood.restricted else "ml",
+        sigma_w=estimate.point.sigma_w,
+        edf=edf,
+        loglik=-estimate.point.deviance / 2,
+        n_obs=design.matrix.rows,
+        converged=estimate.converged,
+        _estimate=estimate,
+    )
+
+
+def estimate_of(fit: GammFit) -> Estimate:
+    """What the posterior and the studies build on."""
+    return fit._estimate

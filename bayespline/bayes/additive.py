@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayespline.additive.conditional import Conditional
 from bayespline.additive.fit import GammFit
-from bayespline.additive.law import AdditiveLaw, draw_given
-from bayespline.additive.threads import one_thread
+from bayespline.additive.law import AdditiveLaw
+from bayespline.additive.predictions import Predictions
 from bayespline.bayes.account import Account
 from bayespline.bayes.additive_priors import Components
 from bayespline.bayes.priors import HalfT, Ratio
@@ -17,6 +16,7 @@ from bayespline.bayes.pymc.additive_model import additive_model, variable_name
 from bayespline.bayes.pymc.nuts import diagnose, sample
 from bayespline.bayes.result import Posterior
 from bayespline.bayes.smoothness import ParameterPlot
+from bayespline.engine.threads import one_thread
 
 AVERAGED_DRAWS = 200
 """How many draws of the variances, evenly spaced along the chains, a prediction is averaged over."""
@@ -32,34 +32,39 @@ def additive_posterior(
     options: dict[str, Any],
 ) -> Posterior:
     """`options` has `draws`, `chains` and whatever else goes to PyMC."""
-    parts, model = Components(fit, sigma_s, sigma_w, method), fit._model
+    parts = Components(fit, sigma_s, sigma_w, method)
+    model = parts.model
+    likelihood = parts.estimate.likelihood
     prior_draws = _prior_draws(parts)
     draws = sample(additive_model(parts, method, pointwise), _start(parts), int(rng.integers(2**31)), options)
-    noise, smooths = draws.flat("sigma_w"), range(len(model.design.smooths))
+    noise = draws.flat("sigma_w")
     correlations = draws.flat("correlation") if parts.pairs else np.empty((len(noise), 0))
-    roots = list(map(parts.roots, draws.flat("sigma_s") / noise[:, None], correlations))
+    thetas = np.array(list(map(parts.theta, draws.flat("sigma_s") / noise[:, None], correlations)))
 
+    curves = [variance for variance in model.design.variances if variance.is_curve]
     needs_mu = pointwise and "mu" not in draws.variables
-    rows = model.design.at(model.design.rows_of(model.frame[model.used])) if needs_mu else None
-    edf, mu = np.empty((len(noise), 1 + len(smooths))), np.empty((len(noise), fit.n_obs * needs_mu))
+    rows = model.design.at(model.data.rows) if needs_mu else None
+    edf = np.empty((len(noise), 1 + len(curves)))
+    mu = np.empty((len(noise), fit.n_obs * needs_mu))
     with one_thread():
-        for k, own in enumerate(roots):
-            conditional = Conditional(model.system, own)
-            edf[k] = conditional.total_edf, *map(conditional.edf, smooths)
+        for k, theta in enumerate(thetas):
+            conditional = likelihood.at(theta).conditional
+            edf[k] = conditional.edf, *(conditional.edfs[variance] for variance in curves)
             if rows is not None:
-                mu[k] = draw_given(conditional, noise[k], rows, 1, rng)[0]
+                mu[k] = conditional.draws(rows, noise[k], 1, rng)[0]
     draws.add("edf", edf[:, 0])
-    if smooths:
-        fitted = Conditional(model.system, fit._roots)
-        linear = fit.smooths["edf"].to_numpy() - list(map(fitted.edf, smooths))
-        draws.add("smooth_edf", edf[:, 1:] + linear.round(), "smooth")
+    if curves:
+        fitted = parts.estimate.point.conditional.edfs
+        linear = fit.smooths["edf"].to_numpy() - [fitted[variance] for variance in curves]
+        draws.add("smooth_edf", edf[:, 1:] + linear, "smooth")
     if needs_mu:
         draws.add("mu", mu, "row")
     if pointwise:
-        draws.add_rows(model.used, model.y.values, model.row_weights, rng)
+        draws.add_rows(model.data.used, model.y.values, model.data.row_weights, rng)
 
     kept = np.linspace(0, len(noise) - 1, min(AVERAGED_DRAWS, len(noise))).astype(int)
-    law = AdditiveLaw(model, [roots[k] for k in kept], noise[kept].tolist())
+    shares = np.full(len(kept), 1 / len(kept))
+    law = Predictions(model, AdditiveLaw(likelihood, thetas[kept], noise[kept], shares))
     priors = {f"sigma_s[{name}]": str(prior) for name, prior in parts.priors.items()}
     priors |= {"correlations": "uniform, LKJ(1)"} if parts.pairs else {}
     priors["sigma_w"] = str(parts.sigma_w)

@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from bayespline.additive.fit import GammFit
+from bayespline.additive.estimate import relative_sds
+from bayespline.additive.fit import GammFit, estimate_of
 from bayespline.bayes.priors import Freedom, HalfT, Prior, noise_prior, read_prior
+from bayespline.engine.parameters import triangular
+from bayespline.terms.term import Variance
 
 MAX_COEFFICIENTS = 1000
 """The most coefficients outside the largest group. Each gradient factors a matrix of that size."""
@@ -21,40 +24,41 @@ MAX_CELLS = 20_000_000
 class Components:
     """`priors` has one for each smooth, then for each effect of each group in the formula's order.
 
-    `pairs` names the correlations, each of which has its place (group, i, j) with j < i.
+    `pairs` names the correlations, each of which has its place (variance, i, j) with j < i.
     """
 
     def __init__(self, fit: GammFit, sigma_s: Any, sigma_w: Any, form: str) -> None:
-        self.fit, self.design, self.system = fit, fit._model.design, fit._model.system
+        self.estimate = estimate_of(fit)
+        self.model = self.estimate.model
+        self.design = self.model.design
         self._check_size(form)
-        if not self.system.factors:
+        if not self.design.variances:
             raise ValueError(
                 "The model has no smooth and no group, so no variance to infer; see its fixed_effects."
             )
-        size, rows = math.sqrt(self.system.null_variance), self.system.rows
+        rows = self.design.matrix.rows
+        size = math.sqrt(self.model.products.gram[-1, -1] / (rows - self.design.transform.p))
         self.sigma_w = noise_prior(sigma_w, None, size)
-        # For each variance: the keys that choose it, the most specific first; its default; and its edf.
+        # For each standard deviation: its name and its owner's, its default, and its edf.
         entries: list[tuple[tuple[str, ...], Prior, Freedom | None]] = []
-        for term in self.design.terms:
-            counts = np.bincount(term.level_of(self.design.rows_of(fit._model.frame[fit._model.used])))
-            for smooth, count in zip(term.smooths, counts.tolist(), strict=True):
-                if not smooth.split.eigenvalues[0] > 0:
-                    raise ValueError(f"{smooth.name} has too few distinct x to be curved; use a linear term.")
-                freedom = Freedom.of(smooth.split.eigenvalues, smooth.null_dim)
-                default = freedom.default(size, count)
-                shown = Freedom.of(smooth.split.eigenvalues, smooth.split.null.states.shape[2])
-                entries.append(((smooth.name, term.name), default, shown))
-        self.pairs: dict[str, tuple[Any, int, int]] = {}
-        self.groups = sorted(self.design.groups, key=lambda group: self.design.group_names.index(group.name))
-        for group in self.groups:
-            # The size of an effect that moves the rows by `size`, beside the others of its block.
-            scales = size * np.linalg.norm(group.whitener, axis=1) * math.sqrt(rows / group.shape[0])
-            for effect, scale in zip(group.effects, scales, strict=True):
-                entries.append(((f"{effect} | {group.name}", group.name), HalfT(3, float(scale)), None))
-            for block in group.blocks:
-                for i in range(block.start, block.stop):
-                    for j in range(block.start, i):
-                        self.pairs[f"{group.effects[j]}, {group.effects[i]} | {group.name}"] = group, i, j
+        self.pairs: dict[str, tuple[Variance, int, int]] = {}
+        for component in self.design.components:
+            free = sum(column.owner == component.name for term in self.design.terms for column in term.free)
+            for variance in component.variances:
+                if variance.spectrum is not None:
+                    (name,) = variance.labels
+                    if not variance.spectrum[0] > 0:
+                        raise ValueError(f"{name} has too few distinct x to be curved; use a linear term.")
+                    default = Freedom.of(variance.spectrum, variance.null_dim).default(size, variance.rows)
+                    entries.append(((name, variance.owner), default, Freedom.of(variance.spectrum, free)))
+                    continue
+                # The size of an effect that moves the rows by `size`, beside the others of its block.
+                scales = size * np.linalg.norm(variance.unit, axis=1) * math.sqrt(rows / variance.levels)
+                for i, (name, scale) in enumerate(zip(variance.labels, scales, strict=True)):
+                    entries.append(((name, variance.owner), HalfT(3, float(scale)), None))
+                    for j in range(i):
+                        effect = variance.labels[j].removesuffix(f" | {variance.owner}")
+                        self.pairs[f"{effect}, {name}"] = variance, i, j
         known = list(dict.fromkeys(key for keys, _, _ in entries for key in keys))
         given = sigma_s if isinstance(sigma_s, Mapping) else dict.fromkeys(known, sigma_s)
         if unknown := [key for key in given if key not in known]:
@@ -68,39 +72,39 @@ class Components:
         }
 
     def _check_size(self, form: str) -> None:
-        system, cure = self.system, "give the smooths a smaller k, or use the fit's own bands"
-        if system.n > MAX_COEFFICIENTS:
+        n = self.design.transform.n
+        cure = "give the smooths a smaller k, or use the fit's own bands"
+        if n > MAX_COEFFICIENTS:
             raise ValueError(
-                f"The model has {system.n:,} coefficients outside its largest group, and its posterior takes "
+                f"The model has {n:,} coefficients outside its largest group, and its posterior takes "
                 f"at most {MAX_COEFFICIENTS:,}; {cure}."
             )
-        tall = math.prod(self.design.lead_shape)
-        if tall * system.n <= MAX_CELLS and form == "hierarchical":
-            tall, cure = system.rows, 'use the "collapsed" form, whose cost does not grow with the rows'
-        if tall * system.n > MAX_CELLS:
+        tall = self.design.matrix.lead_size
+        if tall * n <= MAX_CELLS and form == "hierarchical":
+            tall = self.design.matrix.rows
+            cure = 'use the "collapsed" form, whose cost does not grow with the rows'
+        if tall * n > MAX_CELLS:
             raise ValueError(
-                f"Each gradient of the {form} form would read {tall:,} × {system.n:,} numbers, and the "
+                f"Each gradient of the {form} form would read {tall:,} × {n:,} numbers, and the "
                 f"limit is {MAX_CELLS:,}; {cure}."
             )
 
     def estimates(self) -> list[float]:
         """The fit's own value of each σ_s, and then of σ_w."""
-        groups = [np.sqrt(np.diag(matrix)) for matrix in self.fit.random_covariance.values()]
-        return np.concatenate([self.fit.smooths["sigma_s"], *groups, [self.fit.sigma_w]]).tolist()
+        point = self.estimate.point
+        ratios = [relative_sds(variance, point) for variance in self.design.variances]
+        return (point.sigma_w * np.concatenate([*ratios, [1.0]])).tolist()
 
-    def places(self, group: Any) -> list[int]:
-        """Where a group's effects stand among the priors."""
-        return [list(self.priors).index(f"{effect} | {group.name}") for effect in group.effects]
-
-    def roots(self, ratios: np.ndarray, correlations: np.ndarray) -> list[np.ndarray]:
-        """Each factor's Λ, from every σ_s/σ_w and every correlation."""
-        roots = [np.array([[ratios[i] / smooth.unit]]) for i, smooth in enumerate(self.design.smooths)]
-        for group in self.design.groups:
-            matrix = np.eye(group.shape[1])
-            for (owner, i, j), value in zip(self.pairs.values(), correlations, strict=True):
-                if owner is group:
-                    matrix[i, j] = matrix[j, i] = value
+    def theta(self, ratios: np.ndarray, correlations: np.ndarray) -> np.ndarray:
+        """The engine's parameters, from every σ_s/σ_w and every correlation."""
+        ratio_of = dict(zip(self.priors, ratios, strict=True))
+        matrices = {variance: np.eye(variance.size) for variance in self.design.variances}
+        for (variance, i, j), value in zip(self.pairs.values(), correlations, strict=True):
+            matrices[variance][i, j] = matrices[variance][j, i] = value
+        factors = {}
+        for variance, matrix in matrices.items():
             values, vectors = np.linalg.eigh(matrix)
-            root = ratios[self.places(group), None] * vectors * np.sqrt(np.maximum(values, 0))
-            roots.append(np.linalg.solve(group.whitener, root))
-        return roots
+            sds = np.array([ratio_of[label] for label in variance.labels])
+            root = sds[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+            factors[variance] = triangular(np.linalg.solve(variance.unit, root))
+        return self.estimate.likelihood.parameters.changed(self.estimate.point.theta, factors)

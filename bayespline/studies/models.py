@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayespline.additive.fit import GammFit
+from bayespline.additive.fit import GammFit, estimate_of
 from bayespline.inputs.arguments import instance, noise_level, warn
-from bayespline.smoothing.fit import SplineFit
+from bayespline.smoothing.fit import SplineFit, problem_of
 
 _LEAST_SLACK = 1e-9
 """Below this, 1 − leverage has too few digits to divide by."""
@@ -76,9 +76,11 @@ def compare(fits: Mapping[Any, SplineFit | GammFit], *, sigma_w: float | None = 
 
 
 def _rows_of(fit: SplineFit | GammFit) -> _Rows:
-    data = fit._problem.data if isinstance(fit, SplineFit) else fit._model
-    used = data.used
-    return _Rows(used, data.y.values[used], data.row_weights[used])
+    if isinstance(fit, SplineFit):
+        data = problem_of(fit).data
+        return _Rows(data.used, data.y.values[data.used], data.row_weights[data.used])
+    model = estimate_of(fit).model
+    return _Rows(model.data.used, model.y.values[model.data.used], model.design.weights)
 
 
 def _difference(a: _Rows, b: _Rows) -> str:

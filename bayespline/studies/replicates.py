@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayespline.additive.threads import one_thread
 from bayespline.bayes.posterior import posterior
+from bayespline.engine.threads import one_thread
 from bayespline.inputs.columns import Column, column
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.estimate import estimate

@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import bayespline as bs
-from bayespline.additive import coupling, system
-from bayespline.additive.conditional import Conditional
-from bayespline.additive.law import AdditiveLaw
+from bayespline.additive.fit import estimate_of
+from bayespline.additive.predictions import Predictions
+from bayespline.engine import coupling, row_covariances
+from bayespline.engine.design import Design
 
 FORMULA = "y ~ g + s(x, k=12) + s(z, k=14, by=v) + (z | subject) + (v | site)"
 
@@ -150,7 +151,7 @@ def test_an_effect_and_its_derivatives_are_kriged_too(pair, curves, deriv):
 def test_draws_have_the_joint_law_and_a_simultaneous_band_its_level(pair, new):
     fit, dense = pair
     mean, covariance = dense.law(new)
-    draws = AdditiveLaw(fit._model, [fit._roots], [fit.sigma_w]).sample(new, draws=40_000, seed=1)
+    draws = Predictions(estimate_of(fit).model, estimate_of(fit).law).sample(new, draws=40_000, seed=1)
     white = linalg.solve_triangular(np.linalg.cholesky(covariance), (draws - mean).T, lower=True)
     assert_allclose(white @ white.T / len(draws), np.eye(6), atol=0.03)  # 4 standard errors
     band = fit.predict(new, interval="simultaneous", seed=2)
@@ -159,50 +160,25 @@ def test_draws_have_the_joint_law_and_a_simultaneous_band_its_level(pair, new):
     assert inside.all(axis=1).mean() == pytest.approx(0.95, abs=0.014)
 
 
-@pytest.mark.parametrize("restricted", [True, False])
-@pytest.mark.parametrize("formula", [FORMULA, "y ~ x + (z | subject) + (v | site) + (1 | g:site)"])
-def test_gradients_are_the_deviances_differences(curves, rng, formula, restricted):
-    products = bs.gamm(formula, curves, weights="w")._model.system
-    roots = [
-        np.tril(rng.normal(size=(factor.q, factor.q))) + 2 * np.eye(factor.q) for factor in products.factors
-    ]
-    model = Conditional(products, roots, restricted)
-    for i, root in enumerate(roots):
-        expected = np.zeros(root.shape)
-        for entry in np.ndindex(root.shape):
-            step = np.zeros(root.shape)
-            step[entry] = 1e-4
-            up, down = ([*roots[:i], root + s, *roots[i + 1 :]] for s in (step, -step))
-            change = (
-                Conditional(products, up, restricted).deviance
-                - Conditional(products, down, restricted).deviance
-            )
-            expected[entry] = change / 2e-4
-        assert_allclose(model.gradient(i), expected, rtol=1e-5, atol=1e-7)
-        assert_allclose(2 * model.variance_slope(i) @ root, expected, rtol=1e-5, atol=1e-7)
-
-
-@pytest.mark.parametrize("restricted", [True, False])
-def test_a_scan_gives_the_deviance_of_refactoring(mixed_fit, restricted):
-    products, (first, *others) = mixed_fit._model.system, mixed_fit._roots
-    ratios = np.array([1e-3, 0.5, 1, 40])
-    expected = [Conditional(products, [first * ratio**0.5, *others], restricted).deviance for ratio in ratios]
-    assert_allclose(Conditional(products, [first, *others], restricted).scan(0, ratios), expected, atol=1e-8)
-
-
 def test_working_in_runs_changes_nothing(curves, monkeypatch):
     whole = bs.gamm(FORMULA, curves)
-    monkeypatch.setattr(system, "_ROWS_AT_ONCE", 70)
+    leverage = whole.leverage
     monkeypatch.setattr(coupling, "_CELLS_AT_ONCE", 500)
-    assert_allclose(bs.gamm(FORMULA, curves).predict(), whole.predict(), atol=1e-6)
+    monkeypatch.setattr(row_covariances, "_CELLS_AT_ONCE", 500)
+    in_runs = bs.gamm(FORMULA, curves)
+    assert_allclose(in_runs.predict(), whole.predict(), atol=1e-6)
+    assert_allclose(in_runs.leverage, leverage, atol=1e-6)
 
 
 @pytest.mark.parametrize("method", ["reml", "ml"])
 def test_sparse_cross_products_of_crossed_slopes_give_the_dense_fit(curves, monkeypatch, method):
-    formula, table = "y ~ (z | a) + (v | b)", curves.assign(a=curves.subject, b=curves.index % 9)
-    fit = bs.gamm(formula, table, method=method)
-    assert isinstance(fit._model.system.coupling, coupling.SparseCoupling)
-    monkeypatch.setattr(system, "SparseCoupling", lambda A, q: coupling.DenseCoupling(A.toarray(), q))
-    dense = bs.gamm(formula, table, method=method)
+    table = curves.assign(a=curves.subject, b=curves.index % 9)
+    fits = {}
+    for is_crossed, kind in ((True, coupling.SparseCoupling), (False, coupling.DenseCoupling)):
+        monkeypatch.setattr(Design, "_check_size", lambda _, is_crossed=is_crossed: is_crossed)
+        fits[is_crossed] = bs.gamm("y ~ (z | a) + (v | b)", table, method=method)
+        assert isinstance(estimate_of(fits[is_crossed]).model.products.coupling, kind)
+    fit, dense = fits.values()
     assert (fit.loglik, fit.edf) == pytest.approx((dense.loglik, dense.edf), abs=1e-6)
     assert_allclose(fit.predict(), dense.predict(), atol=1e-6)
+    assert_allclose(fit.leverage, dense.leverage, atol=1e-6)

@@ -8,7 +8,7 @@ from samples import PENALTIES, wave
 from scipy import optimize
 
 import bayespline as bs
-from bayespline.additive import optimise
+from bayespline.engine import descent
 
 
 def one_way(y):
@@ -135,7 +135,7 @@ def test_the_summary_reports_zero_variances(data_folder):
 
 
 def test_a_search_that_is_cut_short_says_so(curves, monkeypatch):
-    monkeypatch.setattr(optimise, "MAX_STEPS", 1)
+    monkeypatch.setattr(descent, "MAX_STEPS", 1)
     with pytest.warns(UserWarning, match="did not converge"):
         fit = bs.gamm("y ~ z + (z | subject)", curves)
     assert not fit.converged
