@@ -106,6 +106,8 @@ class _Body:
         self._notes = {}
 
     def _is_comment(self, cells: list[str]) -> bool:
+        if cells[0].strip() == "```" and is_blank(cells[1:]):  # the end of a table that is quoted in Markdown
+            return True
         mark = COMMENT_MARK.match(cells[0])
         if mark is None or mark["space"] is None:
             return False

@@ -28,7 +28,7 @@ def shortest_texts(values: np.ndarray) -> list[bytes]:
     exponents = np.floor(np.log10(sizes)).astype(int)
     integers, is_sure = _shortest_integers(sizes, exponents)
     characters = _characters(integers)
-    texts = np.empty(len(values), "S24")
+    texts: np.ndarray = np.empty(len(values), "S24")
     for exponent in np.unique(exponents).tolist():
         rows = exponents == exponent
         texts[rows] = _laid_out(characters[rows], exponent)

@@ -2,7 +2,8 @@
 
 import re
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 from itertools import compress, islice
@@ -10,8 +11,18 @@ from itertools import compress, islice
 import numpy as np
 import pandas as pd
 
+from bayespline.inputs.arguments import warn
 from bayespline.inputs.wording import argument
-from bayespline.tables.cells import Cells, StoredNumber, clean, fold, missing_labels, missing_values, trim
+from bayespline.tables.cells import (
+    Cells,
+    StoredNumber,
+    clean,
+    fold,
+    missing_labels,
+    missing_values,
+    shorten,
+    trim,
+)
 from bayespline.tables.dates import is_compact_date, is_date, parse_dates
 from bayespline.tables.grid import Grid, Packed
 from bayespline.tables.header import SAMPLE
@@ -112,6 +123,7 @@ class Table:
         labels = [clean(cell) for cell in distinct]
         missing = missing_labels(set(labels), self._hints.na)
         factor = pd.Categorical([None if label in missing else label for label in labels])
+        _warn_of_twins(name, factor.categories)
         return pd.Series(factor.take(codes), name=name)
 
     def _cells(self, name: str) -> Cells:
@@ -196,6 +208,21 @@ class Table:
                     f"row {row} holds the {kind} of column {name!r}, not data; "
                     f"leave it out with {argument('skip_rows', row)}."
                 )
+
+
+def _warn_of_twins(name: str, levels: Iterable[str]) -> None:
+    """Labels such as North and north. are likely a slip, but Aa and aa may be two genotypes."""
+    alike = defaultdict(list)
+    for level in levels:
+        alike[fold(level).rstrip(".")].append(level)
+    twins = [spellings for plain, spellings in alike.items() if len(spellings) > 1 and len(plain) > 1]
+    if twins:
+        first, second = (shorten(level) for level in twins[0][:2])
+        others = f", and {len(twins) - 1:,} more such pair(s)" if len(twins) > 1 else ""
+        warn(
+            f"Column {name!r} has both {first!r} and {second!r}{others}. They are taken for different "
+            "levels; if they are one, spell them alike."
+        )
 
 
 def _spread(count: int) -> slice:

@@ -108,6 +108,17 @@ def test_stars_among_labels_are_labels(read):
     assert read("x,y\n1,*\n2,***\n3,ns\n").values("y").tolist() == ["*", "***", "ns"]
 
 
+@pytest.mark.parametrize("twin", ["NORTH", "North.", "Ｎｏｒｔｈ", "Nor th"])
+def test_labels_that_hardly_differ_stay_apart_with_a_warning(read, twin):
+    table = read(f"x,y\n1,North\n2,{twin}\n3,a\n4,A\n")
+    with pytest.warns(UserWarning, match=r"Column 'y' has both '[^,]*'\. They are taken for different"):
+        assert table.labels("y").nunique() == 4
+
+
+def test_a_table_may_be_quoted_in_markdown(read):
+    assert xy(read(b"```csv\n" + CSV + b"```\n")) == XY
+
+
 def test_columns_of_one_name_are_numbered_from_the_left(read):
     table = read("x,y,y,y_1\n1,2,3,4\n")
     assert [table.numbers(name)[0] for name in ("y__1", "y_2", "y_1")] == [2, 3, 4]
