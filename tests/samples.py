@@ -20,6 +20,14 @@ def wave(n=80, seed=0, noise=0.3):
     return x, np.sin(8 * x) + noise * rng.normal(size=n)
 
 
+def serial_wave(n=80, seed=0, phi=0.6):
+    """A wave at rising uneven x, in noise of sd 0.3 whose correlation at the median gap is `phi`."""
+    rng = np.random.default_rng(seed)
+    x = np.sort(rng.uniform(size=n))
+    correlations = phi ** (np.abs(x[:, None] - x) / np.median(np.diff(x)))
+    return x, 3 * np.sin(8 * x) + 0.3 * np.linalg.cholesky(correlations) @ rng.normal(size=n)
+
+
 def uneven_knots(seed, m=None):
     rng = np.random.default_rng(seed)
     return np.cumsum(rng.uniform(0.05, 1, m or rng.integers(4, 12)))

@@ -30,8 +30,8 @@ class MixedDesign(Summarised):
     value at the knots that reaches a tenth of the largest is positive.
     """
 
-    _split: Split
-    _x: np.ndarray
+    _split: Split  # P₀ and P₁, as splines
+    _x: np.ndarray  # of every input row
 
     @cached_property
     def basis(self) -> NaturalBasis:
@@ -64,8 +64,9 @@ class MixedDesign(Summarised):
 
     def at(self, x_new: Any) -> tuple[np.ndarray, np.ndarray]:
         """F and R at other values of x, on the same knots and the same β and η."""
-        x, knots = column(x_new, "x_new", dates=True).values, self._split.null.knots
-        _check_size(len(x), len(knots))
+        x = column(x_new, "x_new", dates=True).values
+        knots = self._split.null.knots
+        check_design_size(len(x), len(knots))
         points = stencil(knots, x)
         return self._split.null.at(points), self._split.range.at(points)
 
@@ -118,15 +119,17 @@ def split_for(x: np.ndarray, weights: np.ndarray, penalty: AnyPenalty, k: int | 
     """The split on all distinct x, or on k quantiles of them. F and R must have room for `rows` rows."""
     distinct, order, starts = find_knots(x)
     knots = distinct if k is None else quantile_knots(distinct, whole("k", k, 3))
-    check_dense(len(knots), "A mixed design")
-    _check_size(rows, len(knots))
-    penalty, totals = checked_penalty(penalty, len(knots)), np.add.reduceat(weights[order], starts[:-1])
+    check_design_size(rows, len(knots))
+    penalty = checked_penalty(penalty, len(knots))
+    totals = np.add.reduceat(weights[order], starts[:-1])
     if len(knots) == len(distinct):
         return split_at_knots(knots, totals, penalty)
     return split_between_knots(knots, distinct, totals, penalty)
 
 
-def _check_size(rows: int, m: int) -> None:
+def check_design_size(rows: int, m: int) -> None:
+    """Refuse a design of this many rows and knots if it is too large to hold."""
+    check_dense(m, "A mixed design")
     fits_in_memory(
         f"A design of {rows:,} rows and {m:,} knots", rows * (m + 2), "ask for fewer knots with k="
     )

@@ -20,13 +20,13 @@ from bayespline.report import Summarised, Summary, summarise
 class HendersonSolution(Summarised):
     """The BLUE of β and the BLUP of η in y = Fβ + Rη + w."""
 
-    _effects: np.ndarray
-    _names: list[str]
-    _fitted: np.ndarray
+    _effects: np.ndarray  # β, then η
+    _names: list[str]  # of the fixed effects
+    _fitted: np.ndarray  # at every input row
     _root: np.ndarray  # of the covariance of the errors
     _orthogonal: np.ndarray  # the effects are _root @ _orthogonal.T @ (the whitened y)
-    _noise_root: np.ndarray
-    _used: np.ndarray
+    _noise_root: np.ndarray  # the noise's standard deviations, or its Cholesky factor
+    _used: np.ndarray  # which input rows count
 
     @property
     def beta(self) -> np.ndarray:
@@ -99,7 +99,8 @@ def henderson(y: Any, F: Any, R: Any, *, cov_eta: Any, cov_w: Any) -> HendersonS
     n = len(response)
     columns = sum(np.shape(matrix)[1] if np.ndim(matrix) == 2 else 1 for matrix in (F, R))
     fits_in_memory("Henderson's equations", (n + columns) * columns, "use fewer columns, or bs.gamm")
-    fixed, random = _design("F", F, n), _design("R", R, n)
+    fixed = _design("F", F, n)
+    random = _design("R", R, n)
     d = fixed.shape[1]
     names = [str(name) for name in getattr(F, "columns", range(d))]
     missing = {"y": np.isnan(response), "F": np.isnan(fixed).any(axis=1), "R": np.isnan(random).any(axis=1)}
@@ -117,7 +118,8 @@ def henderson(y: Any, F: Any, R: Any, *, cov_eta: Any, cov_w: Any) -> HendersonS
         )
     orthogonal, triangle = linalg.qr(np.vstack([white, np.eye(white.shape[1])[d:]]), mode="economic")
     root = linalg.solve_triangular(triangle, np.eye(len(triangle))) if len(triangle) else triangle
-    root, orthogonal = np.vstack([root[:d], effect_root @ root[d:]]), orthogonal[: len(white)]
+    root = np.vstack([root[:d], effect_root @ root[d:]])
+    orthogonal = orthogonal[: len(white)]
     effects = root @ (orthogonal.T @ _whiten(noise_root, response[used, None]))[:, 0]
     fitted = fixed @ effects[:d] + random @ effects[d:]
     return HendersonSolution(effects, names, fitted, root, orthogonal, noise_root, used)
