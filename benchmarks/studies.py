@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 import bayespline as bs
+from bayespline.smoothing.fit import problem_of
 from bayespline.studies.null_law import NullLaw
 from bayespline.studies.spectrum import exact_spectrum, fitted_spectrum
 
@@ -100,7 +101,7 @@ def linearity(clock: str) -> list[str]:
 def spectrum(draws: int = 200_000) -> Iterator[list[str]]:
     """The test's level with fitted eigenvalues, beside that with exact ones, where it first uses them."""
     rng = np.random.default_rng(1)
-    problem = bs.smooth(rng.uniform(size=1001), rng.normal(size=1001))._problem
+    problem = problem_of(bs.smooth(rng.uniform(size=1001), rng.normal(size=1001)))
     laws = (NullLaw(find(problem), problem.dof(True), False) for find in (fitted_spectrum, exact_spectrum))
     fitted, exact = (np.concatenate(list(law.draws(draws, rng))) for law in laws)
     for level in (0.05, 0.01):

@@ -1,6 +1,7 @@
 """The fast path of a study: apply a rule to a whole stack of replicates at once, and score the fits.
 
-The criteria and the search are `smooth`'s. A fit at λ = 0 has special rules for σ_w, and is left as NaN.
+The criteria and the search are `smooth`'s, at φ = 0. A fit at λ = 0 has special rules for σ_w, and is
+left as NaN.
 """
 
 from __future__ import annotations
@@ -42,14 +43,15 @@ class Scorer:
         self.reml_variance = self.reml_fits.likelihood.Q / dof
 
     def score(self, method: str) -> np.ndarray:
-        """A row of `lam, edf, loss, inefficiency, coverage` for each replicate."""
+        """A row for each replicate, with the fields of `Scores`."""
         rho, fits, variance = self._apply(method)
         squares = fits.errors**2
         loss = squares.mean(axis=1)
         coverage = in_band(squares, variance, fits.leverages).mean(axis=1)
         edf = np.where(rho == np.inf, self.stack.null_dim, fits.risk.edf[:, 0])
         ratio = rounded_up_to_one(loss / self.least_loss)
-        scores = np.column_stack([np.exp(rho), edf, loss * self.sigma_w**2, ratio, coverage])
+        phi = np.zeros(len(rho))
+        scores = np.column_stack([np.exp(rho), edf, loss * self.sigma_w**2, ratio, coverage, phi])
         scores[rho == -np.inf] = np.nan
         if method == "sure":  # which borrows REML's σ_w
             scores[self.reml == -np.inf] = np.nan

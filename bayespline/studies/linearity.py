@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from bayespline.inputs.arguments import Seed, generator, instance, whole
 from bayespline.report import Summarised, Summary, summarise
+from bayespline.smoothing.checking import MOST_ROWS_FOR_SUMMARY
 from bayespline.smoothing.criteria import Problem
-from bayespline.smoothing.fit import SplineFit, problem_of
+from bayespline.smoothing.fit import SplineFit, fit_at, problem_of
+from bayespline.smoothing.plane import with_best_phi, with_best_phi_at
 from bayespline.smoothing.rules import choose
 from bayespline.spline.penalty import Penalty
 from bayespline.studies.null_law import NullLaw
 from bayespline.studies.spectrum import MAX_EXACT_KNOTS, spectrum_of
+
+_FEWEST_RANGES = 5
+"""A series shorter than this many times the range of its noise, −1/log φ, tells too little of φ."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,13 +39,26 @@ class LinearityTest(Summarised):
     statistic: float
     pvalue: float
     draws: int
-    _null: str
+    _null: str  # the hypothesis, in words
     _notes: tuple[str, ...]
+    _curve: Problem = field(compare=False)  # at the best φ for a curve
 
     def summary(self) -> Summary:
-        """The hypothesis, the statistic and the p-value."""
+        """The hypothesis, the statistic and the p-value, with a note if the noise is not as assumed."""
         facts = {"null": self._null, "statistic": self.statistic, "pvalue": self.pvalue, "draws": self.draws}
-        return summarise("Restricted likelihood-ratio test of σ_s = 0", facts, notes=self._notes)
+        notes = [*self._notes, *self._doubts]
+        return summarise("Restricted likelihood-ratio test of σ_s = 0", facts, notes=notes)
+
+    @cached_property
+    def _doubts(self) -> list[str]:
+        """The advice of the checks of the noise that REML's curve fails."""
+        if self._curve.data.n > MOST_ROWS_FOR_SUMMARY:
+            return ["The noise was not checked, since the fit is large; the fit's check() does that."]
+        checks = fit_at(self._curve, "reml", choose(self._curve, "reml")).check()
+        failed = checks[~checks["passed"]].drop("smoothness", errors="ignore")
+        if failed.empty:
+            return []
+        return ["The p-value is in doubt, since the noise fails a check.", *failed["advice"]]
 
 
 def linearity_test(fit: SplineFit, *, draws: int = 10_000, seed: Seed = None) -> LinearityTest:
@@ -49,10 +68,14 @@ def linearity_test(fit: SplineFit, *, draws: int = 10_000, seed: Seed = None) ->
     exact for independent Gaussian noise with the variances that the weights state. Beyond 1,000 knots,
     the eigenvalues are replaced by a shorter list that gives the same edf as a function of λ.
 
+    Serial noise passes for a curve unless the fit has a `correlation`. With one, φ is estimated under
+    both hypotheses, and the null law is that of the rows as the null hypothesis's φ whitens them.
+
     Parameters
     ----------
     fit : SplineFit
-        Gives the data, the penalty, and σ_w if that was known. Its own rule and λ play no part.
+        Gives the data, the penalty, the correlation, and σ_w if that was known. Its own rule and λ play
+        no part.
     draws : int
         The size of the simulation. The least possible p-value is 1/(1 + draws).
     seed : int or numpy.random.Generator, optional
@@ -70,44 +93,79 @@ def linearity_test(fit: SplineFit, *, draws: int = 10_000, seed: Seed = None) ->
     0.001
     """
     instance("fit", fit, SplineFit)
-    problem, draws, rng = problem_of(fit), whole("draws", draws), generator(seed)
-    d, dof, known_noise = problem.solver.null_dim, problem.dof(restricted=True), problem.sigma_w is not None
-    null = "the curve is in the penalty's null space"
-    if isinstance(problem.penalty, Penalty):
-        null = f"the curve is {('zero', 'a constant', 'a straight line')[d]}"
+    draws = whole("draws", draws)
+    rng = generator(seed)
+    problem = problem_of(fit)
+    _check_testable(problem)
+
+    null = with_best_phi_at(problem, math.inf)
+    curve = with_best_phi(problem, "reml")
+    statistic = _statistic(null, curve)
+    notes = []
+    if statistic == 0:
+        as_large = draws
+        notes.append("REML's estimate of σ_s is 0, so no null draw could have a smaller statistic.")
+    else:
+        spectrum = spectrum_of(null)
+        law = NullLaw(spectrum, null.dof(restricted=True), known_noise=null.sigma_w is not None)
+        as_large = sum(int(np.count_nonzero(batch >= statistic)) for batch in law.draws(draws, rng))
+        if not spectrum.exact:
+            notes.append(
+                f"With over {MAX_EXACT_KNOTS:,} knots, the null law uses eigenvalues fitted to edf(λ)."
+            )
+    if as_large == 0:
+        notes.append("No null draw was as large, so this is the least p-value that so many draws can give.")
+    if problem.sigma_w is not None:
+        notes.append(f"σ_w is held at the given {problem.sigma_w:g}.")
+    notes += _notes_on_phi(null, curve)
+    pvalue = (1 + as_large) / (1 + draws)
+    return LinearityTest(statistic, pvalue, draws, _null_hypothesis(problem), tuple(notes), curve)
+
+
+def _null_hypothesis(problem: Problem) -> str:
+    if not isinstance(problem.penalty, Penalty):
+        return "the curve is in the penalty's null space"
+    shapes = {0: "zero", 1: "a constant", 2: "a straight line"}
+    return f"the curve is {shapes[problem.solver.null_dim]}"
+
+
+def _check_testable(problem: Problem) -> None:
+    d = problem.solver.null_dim
     if problem.rank == 0:
         raise ValueError(
-            f"With {problem.data.m} distinct x values, no data could refute that {null}; "
-            f"the test needs at least {d + 1}."
+            f"With {problem.data.m} distinct x values, no data could refute that "
+            f"{_null_hypothesis(problem)}; the test needs at least {d + 1}."
         )
-    if dof == 1 and not known_noise:
+    if problem.dof(restricted=True) == 1 and problem.sigma_w is None:
         raise ValueError(
             f"With {problem.data.n} rows, a curve cannot be told from noise; "
             f"give at least {d + 2} rows, or give sigma_w to smooth."
         )
 
-    statistic, count, notes = _statistic(problem), draws, []
-    if statistic == 0:
-        notes.append("REML's estimate of σ_s is 0, so no null draw could have a smaller statistic.")
-    else:
-        spectrum = spectrum_of(problem)
-        batches = NullLaw(spectrum, dof, known_noise).draws(draws, rng)
-        count = sum(int(np.count_nonzero(batch >= statistic)) for batch in batches)
-        if not spectrum.exact:
-            notes.append(
-                f"With over {MAX_EXACT_KNOTS:,} knots, the null law uses eigenvalues fitted to edf(λ)."
-            )
-    if count == 0:
-        notes.append("No null draw was as large, so this is the least p-value that so many draws can give.")
-    if known_noise:
-        notes.append(f"σ_w is held at the given {problem.sigma_w:g}.")
-    return LinearityTest(statistic, (1 + count) / (1 + draws), draws, null, tuple(notes))
 
-
-def _statistic(problem: Problem) -> float:
-    best = choose(problem, "reml").rho
+def _statistic(null: Problem, curve: Problem) -> float:
+    """Each problem is at the best φ for its hypothesis."""
+    best = choose(curve, "reml").rho
     if best == math.inf:
         return 0.0
-    rho = np.array([best, math.inf])
-    curve, null = problem.loglik(rho, *problem.solver.likelihood(rho), problem.sigma_w, restricted=True)
-    return max(2 * float(curve - null), 0.0)
+    return max(2 * (_loglik(curve, best) - _loglik(null, math.inf)), 0.0)
+
+
+def _loglik(problem: Problem, rho: float) -> float:
+    at = np.array([rho])
+    D, Q = problem.solver.likelihood(at)
+    return float(problem.loglik(at, D, Q, problem.sigma_w, restricted=True)[0])
+
+
+def _notes_on_phi(null: Problem, curve: Problem) -> list[str]:
+    if null.series is None:
+        return []
+    if not null.estimates_phi:
+        return [f"φ is held at the given {null.phi:g}."]
+    notes = [f"φ is estimated as {null.phi:.3g} under the null hypothesis, and {curve.phi:.3g} with a curve."]
+    if null.phi > math.exp(-_FEWEST_RANGES / null.series.span):
+        notes.append(
+            "Under the null hypothesis the noise stays correlated over much of the series, and can pass "
+            "for a curve. The test is then weak, and a small p-value may be up to three times too small."
+        )
+    return notes

@@ -21,18 +21,23 @@ class NullLaw:
     """The law of the statistic, for a spectrum and `dof` = N − d."""
 
     def __init__(self, spectrum: Spectrum, dof: int, known_noise: bool) -> None:
-        logs, self.counts, _ = spectrum
-        self.rest = max(dof - self.counts.sum(), 0)
-        self.dof, self.known_noise = self.counts.sum() + self.rest, known_noise
+        logs = spectrum.logs
+        self.counts = spectrum.counts
+        self.rest = max(dof - self.counts.sum(), 0)  # the scores that no curve can fit
+        self.dof = self.counts.sum() + self.rest
+        self.known_noise = known_noise
         # With few ties their scatter may be tiny, which puts the optimum far below every eigenvalue.
         ratios = logs[:, None] - np.arange(logs.max() + 12, logs.min() - 30, -_STEP)
-        D, lost = self.counts @ np.logaddexp(0, ratios), expit(-ratios)
+        D = self.counts @ np.logaddexp(0, ratios)
+        lost = expit(-ratios)  # λ/(μ + λ), by eigenvalue and λ
         tried = within_reach(D, self.counts @ lost + self.rest, self.dof, known_noise)
-        self.D, self.lost = D[tried], lost[:, tried]
+        self.D = D[tried]
+        self.lost = lost[:, tried]
 
     def statistics(self, squares: np.ndarray, rest: np.ndarray) -> np.ndarray:
         """The statistic for each row of squared scores, with the sum of squares `rest` beside them."""
-        Q, total = squares @ self.lost + rest[:, None], (squares.sum(axis=1) + rest)[:, None]
+        Q = squares @ self.lost + rest[:, None]
+        total = (squares.sum(axis=1) + rest)[:, None]
         gains = (total - Q if self.known_noise else self.dof * np.log(total / Q)) - self.D
         return np.maximum(_peaks(gains), 0)
 
@@ -46,7 +51,8 @@ class NullLaw:
 
 def _peaks(values: np.ndarray) -> np.ndarray:
     """The maximum of each row, raised to the top of the parabola through it and its neighbours."""
-    rows, at = np.arange(len(values)), values.argmax(axis=1)
+    rows = np.arange(len(values))
+    at = values.argmax(axis=1)
     middle = np.clip(at, 1, values.shape[1] - 2)
     left, centre, right = (values[rows, middle + shift] for shift in (-1, 0, 1))
     bend = (centre - left) + (centre - right)

@@ -7,7 +7,8 @@ from contextlib import closing, contextmanager
 from warnings import catch_warnings, filterwarnings
 
 from bayespline.inputs.arguments import warn
-from bayespline.studies.replicates import Batch, Setting, describe, run_batch
+from bayespline.studies.replicates import Batch, describe, run_batch
+from bayespline.studies.setting import Setting
 
 Job = tuple[int, range]
 """A setting's position, and some of its replicates."""
@@ -17,7 +18,8 @@ def run(settings: Sequence[Setting], replicates: int, n_jobs: int | None, progre
     """The batches in order: all of them, or after an interrupt those that had finished."""
     from joblib import effective_n_jobs
 
-    total, workers = len(settings) * replicates, max(effective_n_jobs(n_jobs), 1)
+    total = len(settings) * replicates
+    workers = max(effective_n_jobs(n_jobs), 1)
     jobs = _jobs(settings, replicates, workers)
     done: dict[Job, Batch] = {}
     try:
@@ -41,12 +43,22 @@ def run(settings: Sequence[Setting], replicates: int, n_jobs: int | None, progre
 
 def _jobs(settings: Sequence[Setting], replicates: int, workers: int) -> list[Job]:
     """Batches long enough to hide joblib's overhead, and short enough to share out and to lose."""
-    jobs, share = [], len(settings) * replicates // (16 * workers)
+    jobs = []
+    share = len(settings) * replicates // (16 * workers)
     for index, setting in enumerate(settings):
-        cost = (setting.n + 500) * (len(setting.methods) + 1 + 100 * ("posterior" in setting.methods))
-        size = max(min(500_000 // cost, share), 1)
+        size = max(min(500_000 // _cost(setting), share), 1)
         jobs += [(index, range(start, min(start + size, replicates))) for start in range(0, replicates, size)]
     return jobs
+
+
+def _cost(setting: Setting) -> int:
+    """A rough measure of the time that one replicate takes."""
+    searches = len(setting.methods) + 1  # with that for the best λ
+    if "posterior" in setting.methods:
+        searches += 100
+    if setting.serial is not None:
+        searches *= 10
+    return (setting.n + 500) * searches
 
 
 def _results(

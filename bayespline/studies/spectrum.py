@@ -1,5 +1,7 @@
 """The eigenvalues of RᵀWR, on which alone the null law of the likelihood ratio depends.
 
+With serial noise, R stands for its whitened rows.
+
 The ratio is a function of the sums Σ z_j² μ_j/(μ_j + λ) over the eigenvalues μ_j, for standard normal
 z_j. By partial fractions, every joint cumulant of such sums is a divided difference of edf(λ). So
 two spectra with the same edf(λ) give the same law, even if one has fractional multiplicities. Where
@@ -28,11 +30,11 @@ _SPACING = 0.05
 
 
 class Spectrum(NamedTuple):
-    """Logs of eigenvalues, in any one unit, and how often each occurs. The rest, up to N − d, are 0."""
+    """The eigenvalues above 0. The rest, up to N − d, are 0."""
 
-    logs: np.ndarray
-    counts: np.ndarray
-    exact: bool
+    logs: np.ndarray  # of the eigenvalues, in any one unit
+    counts: np.ndarray  # how often each occurs
+    exact: bool  # or else fitted
 
 
 def spectrum_of(problem: Problem) -> Spectrum:
@@ -44,12 +46,11 @@ def spectrum_of(problem: Problem) -> Spectrum:
 
 def exact_spectrum(problem: Problem) -> Spectrum:
     """Every eigenvalue, in O(m³)."""
-    solver, data = problem.solver, problem.data
-    split = (
-        solver.split
-        if isinstance(solver, Dense)
-        else split_at_knots(data.knots.values, data.totals, problem.penalty)
-    )
+    if isinstance(problem.solver, Dense):
+        split = problem.solver.split
+    else:
+        data = problem.data
+        split = split_at_knots(data.knots.values, data.totals, problem.penalty, problem.correlation)
     values = split.eigenvalues[: problem.rank]
     logs = np.log(np.maximum(values / values[0], 1e-100))
     return Spectrum(logs, np.ones(len(logs)), exact=True)
@@ -57,22 +58,26 @@ def exact_spectrum(problem: Problem) -> Spectrum:
 
 def fitted_spectrum(problem: Problem) -> Spectrum:
     """Multiplicities on a grid of eigenvalues that reproduce edf(λ) wherever it matters, in O(m)."""
-    solver, dof = problem.solver, problem.dof(restricted=True)
+    solver = problem.solver
+    dof = problem.dof(restricted=True)
     low, top = solver.span
     rho = np.arange(6, low - top - 6, -0.5)  # from the top, which follows the units
     profile = solver.profile(rho + top)
-    kept, lost = profile.edf - solver.null_dim, profile.slack
+    kept = profile.edf - solver.null_dim
+    lost = profile.slack
     hopeful = within_reach(profile.D, problem.residual_dof(profile), dof, problem.sigma_w is not None)
     useful = hopeful & (kept > 0.01) & (lost > 0.01)
     # Many spectra fit equally well. Without this rounding, the last digits, and so the units of x,
     # would choose among them, and one seed would give different draws.
-    odds, rho = np.log(kept[useful] / lost[useful]).round(5)[:, None], rho[useful]
+    odds = np.log(kept[useful] / lost[useful]).round(5)[:, None]
+    rho = rho[useful]
 
     logs = np.arange(min(rho[0], 0), rho[-1] - 6, -_SPACING)
     ratios = np.append(logs, -np.inf) - rho[:, None]
     relative = np.vstack([expit(ratios) / expit(odds), expit(-ratios) / expit(-odds)]) / problem.rank
     sizes = np.linalg.norm(relative, axis=0)
-    counts = (nnls(relative / sizes, np.ones(len(relative)), maxiter=100 * len(sizes))[0] / sizes)[:-1]
+    scaled_counts, _ = nnls(relative / sizes, np.ones(len(relative)), maxiter=100 * len(sizes))
+    counts = (scaled_counts / sizes)[:-1]  # the last is that of the eigenvalue 0
     return Spectrum(logs[counts > 0], counts[counts > 0], exact=False)
 
 

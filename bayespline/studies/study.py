@@ -20,11 +20,13 @@ from bayespline.inputs.arguments import (
     warn,
     whole,
 )
+from bayespline.noise.serial import AR1, read_correlation, read_phi
 from bayespline.smoothing.rules import METHODS
 from bayespline.spline.dense import make_solver
 from bayespline.spline.penalty import CURVATURE, AnyPenalty, Penalty, checked_penalty
-from bayespline.studies.replicates import SCORES, Batch, Setting
+from bayespline.studies.replicates import Batch, Scores
 from bayespline.studies.schedule import run
+from bayespline.studies.setting import Setting
 
 T = TypeVar("T")
 
@@ -41,11 +43,13 @@ def study(
     seed: Seed = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    phi: float | Iterable[float] = 0,
+    correlation: AR1 | str | None = None,
 ) -> pd.DataFrame:
     """Simulate known curves in Gaussian noise, and score each method against the truth.
 
     Every method sees the same data, and none is told the noise level. A replicate's data depend
-    only on `seed`, its signal's name, n, σ_w and its number: not on the workers, nor on what else is in
+    only on `seed`, its signal's name, n, σ_w, φ and its number: not on the workers, nor on what else is in
     the study. An interrupt ends the study with a warning, and returns the rows that have finished.
 
     Parameters
@@ -67,6 +71,10 @@ def study(
         runs on the Dask cluster.
     progress : bool
         Whether to show a bar on standard error.
+    phi : float or list
+        The true noise's correlation between rows a median gap apart. Each is run with every combination.
+    correlation : "ar1" or AR1, optional
+        What the methods assume, as in `smooth`. By default they take the noise to be independent.
 
     Returns
     -------
@@ -76,6 +84,10 @@ def study(
         ratio to that of the best λ for the replicate, and `coverage` the share of rows whose true value
         is in the 95% band. The posterior has its medians of `lam` and `edf`, and the loss of its mean.
         A row that failed has NaN for these five, and the reason in `error`, which is otherwise None.
+
+        Given `phi` or `correlation`, there are two more columns: the true ``phi``, and the method's
+        ``phi_estimate``. The best λ stays that of the spline for independent noise, so that studies which
+        differ in `correlation` can be compared. A method that models the noise can beat it.
 
     Examples
     --------
@@ -91,14 +103,17 @@ def study(
     sizes = _distinct("n", n, lambda value: whole("n", value, 4))
     levels = _distinct("sigma_w", sigma_w, noise_level)
     rules = _distinct("methods", methods, lambda value: choice("method", value, (*METHODS, "posterior")))
-    x, replicates = choice("x", x, ("even", "uniform")), whole("replicates", replicates)
+    phis = _distinct("phi", phi, read_phi)
+    serial = _read_assumption(correlation, rules)
+    x = choice("x", x, ("even", "uniform"))
+    replicates = whole("replicates", replicates)
     if n_jobs is not None and (
         isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or not n_jobs
     ):
         raise ValueError(f"n_jobs={n_jobs!r} will not do; give a number of workers, or -1 for every core.")
     progress = flag("progress", progress)
-    rows = len(signals) * len(sizes) * len(levels) * replicates * len(rules)
-    fits_in_memory(f"A table of {rows:,} rows", 11 * rows, "ask for fewer replicates or settings")
+    rows = len(signals) * len(sizes) * len(levels) * len(phis) * replicates * len(rules)
+    fits_in_memory(f"A table of {rows:,} rows", 13 * rows, "ask for fewer replicates or settings")
     fits_in_memory(f"A replicate of {max(sizes):,} rows", 20 * max(sizes), "give a smaller n")
     for size in sizes:
         penalty = checked_penalty(penalty, size)
@@ -108,10 +123,23 @@ def study(
 
     entropy = int.from_bytes(generator(seed).bytes(16))
     settings = [
-        Setting(str(name), signal, size, level, x, penalty, rules, entropy)
-        for (name, signal), size, level in itertools.product(signals.items(), sizes, levels)
+        Setting(
+            name=str(name),
+            signal=signals[name],
+            n=size,
+            sigma_w=level,
+            phi=true_phi,
+            x=x,
+            penalty=penalty,
+            methods=rules,
+            serial=serial,
+            entropy=entropy,
+        )
+        for name, size, level, true_phi in itertools.product(signals, sizes, levels, phis)
     ]
     table = _table(settings, run(settings, replicates, n_jobs, progress))
+    if serial is None and phis == (0,) and not np.iterable(phi):
+        table = table.drop(columns=["phi", "phi_estimate"])
     errors = table["error"].dropna()
     if len(errors):
         warn(f"{len(errors):,} of {len(table):,} rows failed; see the error column. First: {errors.iloc[0]}")
@@ -126,6 +154,23 @@ def _check_signals(signals: Any) -> None:
             raise ValueError(f"signals has the name {name!r}, which is not text; give strings as names.")
         if not callable(signal):
             raise ValueError(f"signals[{name!r}] is a {type(signal).__name__}; give a function of x.")
+
+
+def _read_assumption(correlation: Any, methods: tuple[str, ...]) -> AR1 | None:
+    serial = read_correlation(correlation)
+    if serial is None:
+        return None
+    if serial.time not in (None, "x") or serial.by:
+        raise ValueError(
+            f"correlation={serial!r} names columns, and a study's rows are one series along x; "
+            "give 'ar1' or AR1(phi=...)."
+        )
+    if "loocv" in methods:
+        raise ValueError(
+            "'loocv' does not measure prediction under serial noise, since a row's neighbours share its "
+            "noise; leave it out of methods."
+        )
+    return serial
 
 
 def _distinct(name: str, given: Any, check: Callable[[Any], T]) -> tuple[T, ...]:
@@ -144,16 +189,15 @@ def _table(settings: Sequence[Setting], batches: list[Batch]) -> pd.DataFrame:
     methods = settings[0].methods
     batches = batches or [Batch.blank(0, range(0), len(methods))]
     which = np.repeat([batch.setting for batch in batches], [batch.errors.size for batch in batches])
+    labels = [(setting.name, setting.n, setting.sigma_w, setting.phi) for setting in settings]
+    table = pd.DataFrame(labels, columns=["signal", "n", "sigma_w", "phi"]).take(which).reset_index(drop=True)
     replicate = np.concatenate([np.array(batch.replicates, dtype=np.int64) for batch in batches])
-    scores = np.concatenate([batch.scores for batch in batches]).reshape(-1, len(SCORES))
-    labels = pd.DataFrame([(s.name, s.n, s.sigma_w) for s in settings], columns=["signal", "n", "sigma_w"])
-    return (
-        labels.take(which)
-        .reset_index(drop=True)
-        .assign(
-            replicate=np.repeat(replicate, len(methods)),
-            method=np.tile(np.array(methods, dtype=object), len(replicate)),
-            **dict(zip(SCORES, scores.T, strict=True)),
-            error=pd.Series(np.concatenate([batch.errors.ravel() for batch in batches]), dtype=object),
-        )
+    scores = np.concatenate([batch.scores for batch in batches]).reshape(-1, len(Scores._fields))
+    table = table.assign(
+        replicate=np.repeat(replicate, len(methods)),
+        method=np.tile(np.array(methods, dtype=object), len(replicate)),
+        **dict(zip(Scores._fields, scores.T, strict=True)),
+        error=pd.Series(np.concatenate([batch.errors.ravel() for batch in batches]), dtype=object),
     )
+    last = ["phi", "phi_estimate"]
+    return table[[*table.columns.drop(last), *last]]

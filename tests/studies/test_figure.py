@@ -29,6 +29,14 @@ def test_points_are_means_and_bars_are_two_standard_errors(table):
         assert bars.get_segments()[1][:, 1] == pytest.approx(expected)
 
 
+def test_each_phi_has_panels_of_its_own():
+    table = bs.study({"bend": np.square}, n=30, sigma_w=1, phi=[0.6, 0], replicates=8, seed=0, progress=False)
+    axes = bs.plots.study(table)[:, 0]
+    assert [axis.get_title() for axis in axes] == ["bend, σ_w = 1, φ = 0", "bend, σ_w = 1, φ = 0.6"] * 2
+    expected = table.query("phi == 0.6 and method == 'reml'")["coverage"].mean()
+    assert axes[3].containers[0][0].get_ydata()[0] == pytest.approx(expected)
+
+
 def test_a_signals_name_stays_text(table):
     axes = bs.plots.study(table.query("sigma_w == 0.1"))
     axes[0, 0].figure.canvas.draw()

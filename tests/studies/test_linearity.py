@@ -9,6 +9,7 @@ from samples import PENALTIES, wave
 from scipy import stats
 
 import bayespline as bs
+from bayespline.smoothing.fit import problem_of
 from bayespline.studies.null_law import NullLaw
 from bayespline.studies.spectrum import exact_spectrum, fitted_spectrum
 
@@ -64,7 +65,7 @@ def test_the_null_law_is_rlrsims_if_the_search_stops_at_its_first_peak(case, fit
 
     monkeypatch.setattr("bayespline.studies.null_law._peaks", first_peaks)
     (statistic, shares), count = RLRSIM[case], 25_000
-    draws = null_draws(null_law(fits[case]._problem), count, rng)
+    draws = null_draws(null_law(problem_of(fits[case])), count, rng)
     found, shares = [(draws > t).mean() for t in (statistic, 0.5, 2, 5)], np.array(shares)
     assert (np.abs(found - shares) < 4 * np.sqrt(shares * (1 - shares) * (1 / count + 1e-6))).all()
 
@@ -79,7 +80,7 @@ def test_a_simulated_statistic_is_that_of_a_fit_to_the_same_scores(penalty, sigm
         fit = bs.smooth(x, z / np.sqrt(w), weights=w, penalty=penalty, sigma_w=sigma_w)
         squares = (z @ R) ** 2 / (R**2).sum(axis=0)
         rest = z @ z - ((z @ F) ** 2 / (F**2).sum(axis=0)).sum() - squares.sum()
-        simulated = null_law(fit._problem).statistics(squares[None], np.array([rest]))[0]
+        simulated = null_law(problem_of(fit)).statistics(squares[None], np.array([rest]))[0]
         # The error of a parabola through points 0.1 apart goes as 0.1³/16 times the third derivative.
         assert simulated == pytest.approx(bs.linearity_test(fit, draws=1).statistic, abs=5e-4, rel=5e-4)
 
@@ -98,7 +99,7 @@ def test_it_holds_its_level(n, sigma_w, count, rng):
 @pytest.mark.parametrize("penalty", PENALTIES, ids=repr)
 def test_the_fitted_spectrum_has_the_law_of_the_exact_one(penalty, rng):
     x, w = np.exp(rng.normal(size=250)), rng.uniform(0.2, 5, 250)
-    problem = bs.smooth(x, rng.normal(size=250), weights=w, penalty=penalty)._problem
+    problem = problem_of(bs.smooth(x, rng.normal(size=250), weights=w, penalty=penalty))
     exact, fitted = (null_draws(null_law(problem, f), 20_000, rng) for f in (exact_spectrum, fitted_spectrum))
     assert stats.ks_2samp(exact, fitted).pvalue > 0.001
 

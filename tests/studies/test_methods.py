@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from samples import METHODS, PENALTIES, wave
+from samples import METHODS, PENALTIES, serial_wave, wave
 
 import bayespline as bs
 
@@ -46,6 +46,26 @@ def test_the_posteriors_row_is_the_spline_at_its_median(mcycle, mcycle_fit):
     sure = fit.rss + mcycle_fit.sigma_w**2 * (2 * fit.edf - 133)
     assert row.name == "posterior"
     assert list(row[:5]) == pytest.approx([fit.lam, fit.edf, medians["sigma_s"], medians["sigma_w"], sure])
+
+
+@pytest.mark.parametrize("sigma_w", [None, 0.3])
+@pytest.mark.parametrize("correlation", ["ar1", bs.AR1(phi=0.4)], ids=repr)
+def test_under_serial_noise_each_row_is_that_rules_fit_scored_on_whitened_rows(correlation, sigma_w):
+    x, y = serial_wave()
+    options = {"correlation": correlation, "sigma_w": sigma_w}
+    table = bs.compare_methods(bs.smooth(x, y, edf=4, **options))
+    reml = bs.smooth(x, y, **options)
+    precision = np.linalg.inv(reml.phi ** (np.abs(x[:, None] - x) / reml.step))
+    assert list(table.index) == METHODS
+    assert list(table.columns) == [*NUMBERS, "sure", "loocv", "phi"]
+    assert table.loc["loocv"].isna().all()
+    assert table["loocv"].isna().all()
+    for method, row in table.drop("loocv").iterrows():
+        fit = bs.smooth(x, y, method=method, **options)
+        assert list(row[[*NUMBERS, "phi"]]) == pytest.approx([getattr(fit, n) for n in [*NUMBERS, "phi"]])
+        scored = bs.smooth(x, y, lam=fit.lam, correlation=bs.AR1(phi=reml.phi))
+        rss = scored.residuals @ precision @ scored.residuals
+        assert row["sure"] == pytest.approx(rss + reml.sigma_w**2 * (2 * scored.edf - len(x)))
 
 
 def test_a_posterior_of_something_else_is_refused():

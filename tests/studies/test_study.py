@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 
 import bayespline as bs
 from bayespline.studies import replicates
+from bayespline.studies.setting import Setting
 
 SIGNALS = {"wave": lambda x: np.sin(8 * x), "line": lambda x: x}
 SCORES = ["lam", "edf", "loss", "inefficiency", "coverage"]
@@ -25,13 +26,13 @@ def study(signals=SIGNALS, **options):
 @pytest.fixture
 def samples(monkeypatch):
     """The data that a study simulates, in order."""
-    seen, simulate = [], replicates.Setting.simulate
+    seen, simulate = [], Setting.simulate
 
     def record(setting, number):
         seen.append(simulate(setting, number))
         return seen[-1]
 
-    monkeypatch.setattr(replicates.Setting, "simulate", record)
+    monkeypatch.setattr(Setting, "simulate", record)
     return seen
 
 
@@ -112,6 +113,38 @@ def test_a_row_does_not_depend_on_what_else_is_in_the_study(design):
     assert study(seed=np.random.default_rng(5)).equals(study(seed=np.random.default_rng(5)))
 
 
+@pytest.mark.parametrize("design", ["even", "uniform"])
+def test_serial_noise_is_the_same_white_noise_with_the_stated_correlation(design, samples):
+    study({"line": SIGNALS["line"]}, phi=[0, 0.7], x=design, replicates=1)
+    white, serial = (sample.y - sample.truth for sample in samples)
+    x = samples[0].x
+    correlations = 0.7 ** (np.abs(x[:, None] - x) / np.median(np.diff(x)))
+    assert serial == pytest.approx(np.linalg.cholesky(correlations) @ white)
+
+
+def test_phi_adds_two_columns_and_changes_no_other_row():
+    table = study(phi=[0.5, 0])
+    plain = study()
+    assert list(table.columns) == [*plain.columns, "phi", "phi_estimate"]
+    assert table.query("phi == 0")[plain.columns].reset_index(drop=True).equals(plain)
+    assert (table["phi_estimate"] == 0).all()
+
+
+@pytest.mark.parametrize(("design", "correlation"), [("even", "ar1"), ("uniform", bs.AR1(phi=0.4))])
+def test_each_row_scores_the_public_fit_with_serial_noise(design, correlation, samples):
+    methods = [method for method in METHODS if method != "loocv"]
+    table = study(methods=methods, x=design, phi=0.6, correlation=correlation, replicates=2)
+    scores = table[[*SCORES, "phi_estimate"]].to_numpy().reshape(4, 5, 6)
+    for (x, truth, y, _), rows in zip(samples, scores, strict=True):
+        least = least_loss(x, y, truth)
+        for method, row in zip(methods, rows, strict=True):
+            fit = bs.smooth(x, y, method=method, correlation=correlation)
+            band = fit.predict()
+            loss = np.mean((fit.fitted - truth) ** 2)
+            coverage = np.mean((band["lower"] <= truth) & (truth <= band["upper"]))
+            assert list(row) == pytest.approx([fit.lam, fit.edf, loss, loss / least, coverage, fit.phi])
+
+
 def test_a_penalty_matrix_gives_the_study_of_its_operator():
     matrix = bs.NaturalBasis(np.linspace(0, 1, 40)).penalty_matrix()
     pd.testing.assert_frame_equal(study(penalty=matrix), study())
@@ -170,6 +203,11 @@ def test_a_failed_method_spares_the_others(monkeypatch):
         ({"n": [40, 10**9]}, "smaller n"),
         ({"sigma_w": [1, 0]}, "sigma_w=0"),
         ({"methods": ["reml", "aic"]}, "'aic' is unknown"),
+        ({"phi": [0, 1]}, "phi=1.* is out of range"),
+        ({"phi": [0.5, 0.5]}, "more than once"),
+        ({"correlation": "ar2"}, "'ar2' is unknown"),
+        ({"correlation": bs.AR1(by="g")}, "one series"),
+        ({"correlation": "ar1", "methods": ["loocv"]}, "leave it out"),
         ({"x": "random"}, "'random' is unknown"),
         ({"replicates": 0}, "replicates=0"),
         ({"replicates": 10**9}, "fewer replicates"),
