@@ -84,7 +84,7 @@ class Checks:
         label = "whitened" if self.timeline.is_modelled else "this fit"
         found = {label: self.timeline.correlogram(self.residuals.studentised)}
         if self.rival is not None and not self.findings["serial"].passed:
-            found[f"refitted with φ = {self.rival.phi:.2g}"] = self.rival.correlogram
+            found[f"refitted with φ = {self.rival.phi:.2g}"] = self.rival.correlogram()
         return {name: pd.DataFrame(vars(correlogram)) for name, correlogram in found.items()}
 
 

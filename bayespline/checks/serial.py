@@ -8,6 +8,7 @@ fit has serial noise already, is of another family, or is too large.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -100,8 +101,8 @@ class Rival:
     gain: float
     """By how much its restricted deviance is lower."""
     phi: float
-    correlogram: Correlogram
-    """Of its residuals, not whitened."""
+    correlogram: Callable[[], Correlogram]
+    """Of its residuals, not whitened. Only the figure needs it."""
 
 
 def check_rival(timeline: Timeline, rival: Rival) -> Finding:

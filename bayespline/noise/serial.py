@@ -192,6 +192,11 @@ class Tridiagonal:
     previous: np.ndarray
     """As in `Series`."""
 
+    def diagonal_of_product(self, other: Tridiagonal) -> np.ndarray:
+        """The diagonal of this matrix times a symmetric one, of which `other` has the entries that count."""
+        pairs = self.beside * other.beside
+        return self.diagonal * other.diagonal + pairs + np.bincount(self.previous, pairs, len(pairs))
+
     def matrix(self) -> sparse.csr_array:
         """The same as a sparse matrix."""
         size = len(self.diagonal)

@@ -9,6 +9,7 @@ import bayespline as bs
 from bayespline.checks.checks import SKIPPED
 from bayespline.checks.cycle import period_in
 from bayespline.inputs.columns import Column
+from bayespline.noise.serial import series_of
 from bayespline.smoothing import fit as fit_module
 
 X = np.linspace(0, 1, 300)
@@ -126,3 +127,27 @@ def test_a_large_fit_says_that_it_skipped_the_checks_until_they_are_run(monkeypa
 def test_the_figure_gives_each_verdict(mcycle_fit):
     titles = [ax.get_title(loc="left") for ax in mcycle_fit.plot("check")]
     assert titles == ["smoothness: passed", "serial: passed", "spread: FAILED", "outliers: passed"]
+
+
+def test_serial_noise_is_found_though_the_fit_follows_it_and_the_advice_cures_it(data_folder):
+    lake = pd.read_csv(data_folder / "lakehuron.csv")
+    fit = bs.smooth("year", "level", data=lake)
+    serial = bs.smooth("year", "level", data=lake, correlation="ar1")
+    assert np.corrcoef(fit.residuals[1:], fit.residuals[:-1])[0, 1] < 0
+    assert failed(fit) == ["serial"]
+    assert fit.check().statistic["serial"] == pytest.approx(2 * (serial.loglik - fit.loglik))
+    assert "Try correlation='ar1'." in str(fit)
+    assert failed(serial) == []
+    assert len(fit.plot("check")[1].get_legend().get_texts()) == 2
+
+
+def test_tied_rows_are_pooled_for_the_serial_check():
+    wander = series_of(X).at(0.8).draw(1, np.random.default_rng(0))[0]
+    y = np.concatenate([wander + noise(1), wander + noise(2)])
+    assert "on the means of the rows at each x" in bs.smooth(np.tile(X, 2), y).check().advice["serial"]
+
+
+def test_too_small_a_given_phi_is_found():
+    wander = series_of(X).at(0.8).draw(1, np.random.default_rng(0))[0]
+    fit = bs.smooth(X, wander, lam=np.inf, correlation=bs.AR1(phi=0.2))
+    assert "letting φ be estimated" in fit.check().advice["serial"]
