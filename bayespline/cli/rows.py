@@ -8,7 +8,7 @@ from bayespline.bayes.result import Posterior
 from bayespline.smoothing.fit import SplineFit, problem_of
 
 _BAND = ["sd", "lower", "upper"]
-_PARTS = 10
+_PARTS = 20
 """One smooth predicts in this many parts, as a prediction takes several times its own memory on the way."""
 
 
