@@ -99,7 +99,7 @@ def linearity_test(fit: SplineFit, *, draws: int = 10_000, seed: Seed = None) ->
     _check_testable(problem)
 
     null = with_best_phi_at(problem, math.inf)
-    curve = with_best_phi(problem, "reml")
+    curve = problem if fit.method == "reml" else with_best_phi(problem, "reml")
     statistic = _statistic(null, curve)
     notes = []
     if statistic == 0:

@@ -69,7 +69,8 @@ def compare_methods(
         problem = replace(problem, sigma_w=noise_level(sigma_w))
     medians = {} if posterior is None else {"posterior": _medians(posterior, problem)}
 
-    problem = with_best_phi(problem, "reml")
+    if fit.method != "reml" or sigma_w is not None:  # Otherwise the fit is at that φ.
+        problem = with_best_phi(problem, "reml")
     rows = _rows_of_rules(problem) | medians
     table = pd.DataFrame.from_dict(rows, orient="index", columns=list(_Row._fields))
     scores = path_table(problem, table["lam"].to_numpy(), rows["reml"].sigma_w)
