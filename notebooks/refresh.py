@@ -70,7 +70,9 @@ def main() -> int:
     parser.add_argument(
         "--check", action="store_true", help="write nothing, and check the stored outputs too"
     )
-    options, status = parser.parse_args(), 0
+    options = parser.parse_args()
+    os.environ.pop("MPLBACKEND", None)  # Any back end but the kernel's own would store no figures.
+    status = 0
     for path in options.paths:
         notebook = nbformat.read(path, as_version=4)
         found = [f"as stored, {fault}" for fault in faults(notebook)] if options.check else []
