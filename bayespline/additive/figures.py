@@ -2,39 +2,120 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from bayespline.additive.effects import effect_table
+from bayespline.additive.effects import Effects
 from bayespline.additive.law import AdditiveLaw
 from bayespline.additive.model import Model
+from bayespline.additive.populations import subjects_panel
+from bayespline.formula.frames import Rows, first_label
 from bayespline.laws.bands import Band
-from bayespline.plots.terms import Curve, draw_group_effects, draw_terms
+from bayespline.plots.terms import Contours, Curve, Panel, draw_group_effects, draw_terms
+from bayespline.report import show
+from bayespline.terms.smooth import SmoothTerm
+from bayespline.terms.subjects import SubjectCurves
+from bayespline.terms.surface import Surface, SurfaceTerm
+
+_SIDE = 120
+"""The points along each side of a surface's figure."""
+
+_TOO_FAR = {2: 0.1, 3: 0.2}
+"""How far from the data a surface of so many variables is drawn, where each variable spans 1."""
+
+_SLICES = (1 / 6, 1 / 2, 5 / 6)
+"""The quantiles of a third variable at which a surface is cut."""
 
 
 def plot_terms(model: Model, law: AdditiveLaw, ax: Any) -> np.ndarray:
-    """A panel for each smooth, with partial residuals; without smooths, one for each group effect."""
+    """Panels for the curves, the surfaces and the subjects' curves; without any, for the group effects."""
     design = model.design
-    if not design.curves:
-        return draw_group_effects(ax, _group_effects(model, law))
     rows = model.data.rows
-    residuals = model.y.values[model.data.used] - law.mean(design.at(rows))
-    band = Band(0.95, "credible")
-    terms: list[list[Curve]] = []
+    effects = Effects(design, law, Band(0.95, "credible"), np.random.default_rng(0))
+    residuals = model.y.values[model.data.used] - design.matrix.times(law.coefficients) - design.offset
+    terms: list[list[Panel]] = []
     for term in design.curves:
-        x = term.x(rows).values
-        level = term.level_of(rows)
-        terms.append([])
-        for code, smooth in enumerate(term.components):
-            own = level == code
-            partial = None
-            if term.by is None:
-                partial = x[own], residuals[own] + law.mean(design.of_term(term, smooth.at(x[own])))
-            grid = np.linspace(*smooth.extent, 300)
-            table = effect_table(model, law, smooth.name, grid, 0, band, "linear", np.random.default_rng(0))
-            terms[-1].append(Curve(smooth.name, table, smooth.axis, partial))
-    return draw_terms(ax, terms)
+        if isinstance(term, SmoothTerm):
+            terms.append(list(_curves(effects, term, rows, residuals)))
+        else:
+            terms.append(list(_surfaces(effects, term, rows)))
+    for group in design.groups:
+        if isinstance(group, SubjectCurves):
+            terms.append([subjects_panel(effects, group, rows, model.y.name)])
+    return draw_terms(ax, terms) if terms else draw_group_effects(ax, _group_effects(model, law))
+
+
+def _curves(effects: Effects, term: SmoothTerm, rows: Rows, residuals: np.ndarray) -> Iterator[Curve]:
+    """Each curve over its partial residuals."""
+    domain = term.domain
+    x = domain.values(rows)
+    level = term.by.level_of(rows)
+    title = f"difference from {first_label(term.by.reference)}, centred" if len(term.by.reference) else ""
+    for code, smooth in enumerate(term.components):
+        own = level == code
+        partial = None
+        if term.by.number is None:
+            effect = effects.law.mean(effects.design.of_term(term, smooth.at(x[own])))
+            partial = domain.shown(x[own]), residuals[own] + effect
+        table = effects.of_curve(term, smooth, np.linspace(*smooth.extent, 300), 0)
+        yield Curve(smooth.name, table, domain.axis, partial, domain.period, title)
+
+
+def _surfaces(effects: Effects, term: SurfaceTerm, rows: Rows) -> Iterator[Contours]:
+    """Each surface, or slices of it, with the places of the rows that are nearest to each slice."""
+    places = np.column_stack([domain.shown(domain.values(rows)) for domain in term.domains])
+    level = term.by.level_of(rows)
+    axes = [domain.axis for domain in term.domains[:2]]
+    periods = [domain.period for domain in term.domains[:2]]
+    for code, surface in enumerate(term.components):
+        own = places[level == code]
+        grid = [np.linspace(*extent, _SIDE) for extent in surface.extents[:2]]
+        plane = np.column_stack([side.ravel() for side in np.meshgrid(*grid, indexing="ij")])
+        for title, points, marked in _slices(surface, plane, own):
+            heights = effects.law.mean(effects.design.of_term(term, surface.at(list(points.T))))
+            heights[_distance(surface, points, own) > _TOO_FAR[len(surface.domains)]] = np.nan
+            yield Contours(surface.name, grid, heights.reshape(_SIDE, _SIDE), axes, periods, marked, title)
+
+
+def _slices(
+    surface: Surface, plane: np.ndarray, places: np.ndarray
+) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """The title of each panel, its points, and the places that it marks."""
+    if len(surface.domains) == 2:
+        yield "", plane, places
+        return
+    third = surface.domains[2]
+    cuts = np.unique(np.quantile(places[:, 2], _SLICES, method="nearest"))
+    nearest = np.abs(places[:, 2:] - cuts).argmin(axis=1)
+    for i, (cut, value) in enumerate(zip(cuts, third.column(cuts).shown, strict=True)):
+        label = show(value) if third.axis.times is None else str(value).removesuffix(" 00:00:00")
+        yield (
+            f"{third.axis.name} = {label}",
+            np.column_stack([plane, np.full(len(plane), cut)]),
+            places[nearest == i, :2],
+        )
+
+
+def _distance(surface: Surface, points: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """From each point to the nearest of the data's places.
+
+    Along a variable of few values, such as a dose or a month, the stretch between two of them is no gap.
+    """
+    from scipy.spatial import cKDTree
+
+    low, high = np.transpose(surface.extents)
+    scale = high - low
+    for j in range(len(scale)):
+        step = np.median(np.diff(np.unique(places[:, j])))
+        scale[j] = max(scale[j], 0.8 * step / _TOO_FAR[len(scale)])
+    box = [
+        span if domain.period else 0
+        for domain, span in zip(surface.domains, (high - low) / scale, strict=True)
+    ]
+    within = np.minimum((places - low) / scale, np.nextafter((high - low) / scale, 0))
+    return cKDTree(within, boxsize=box).query((points - low) / scale)[0]
 
 
 def _group_effects(model: Model, law: AdditiveLaw) -> dict[str, np.ndarray]:

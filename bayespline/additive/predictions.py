@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayespline.additive.effects import effect_table
+from bayespline.additive.effects import Effects
 from bayespline.additive.figures import plot_terms
 from bayespline.additive.law import AdditiveLaw
 from bayespline.additive.model import Model
@@ -64,7 +64,7 @@ class Predictions:
         seed: Seed = None,
     ) -> pd.DataFrame:
         band = _band_of_the_mean(level, interval)
-        return effect_table(self.model, self.law, term, x, deriv, band, extrapolate, generator(seed))
+        return Effects(self.model.design, self.law, band, generator(seed), extrapolate).table(term, x, deriv)
 
     def contrast(
         self,

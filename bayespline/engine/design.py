@@ -138,12 +138,20 @@ class Design:
 
     def at(self, rows: Rows, groups: bool = True) -> Functionals:
         """The linear predictor at complete rows, with or without the group effects."""
-        count = len(rows.frame)
-        parts: dict[Term, LocalRows] = {term: term(rows) for term in [self.fixed, *self.curves]}
+        terms = [self.fixed, *self.curves, *(self.groups if groups else ())]
+        values = self._functionals({term: term(rows) for term in terms}, self._offset(rows))
+        return values.without(np.logical_or.reduce([values.unknown, *(mask for mask, _ in rows.faults)]))
+
+    def _functionals(self, parts: dict[Term, LocalRows], offset: np.ndarray) -> Functionals:
+        """The sum of an offset and some terms' rows. A group's may have levels that the fit has not seen."""
+        count = len(offset)
+        local = {self.fixed: LocalRows.of(np.empty((count, 0)))} | parts
         lead = sparse.csr_array((count, self.matrix.lead_size))
         unseen: dict[Component, sparse.csr_array] = {}
-        for group in self.groups if groups else ():
-            index, values = group(rows)
+        for group in self.groups:
+            if group not in parts:
+                continue
+            index, values = local.pop(group)
             is_seen = index < group.width
             if not is_seen.all():
                 columns = LocalRows(index, values).matrix(int(index.max()) + 1)
@@ -152,10 +160,10 @@ class Design:
             if group is self.lead:
                 lead = seen.matrix(group.width)
             else:
-                parts[group] = seen
-        offset = self._offset(rows)
-        unknown = np.logical_or.reduce([np.zeros(count, bool), *(mask for mask, _ in rows.faults)])
-        return Functionals(self._beside(parts).matrix(self.width), lead, unseen, offset, unknown)
+                local[group] = seen
+        return Functionals(
+            self._beside(local).matrix(self.width), lead, unseen, offset, np.zeros(count, bool)
+        )
 
     def at_table(self, frame: pd.DataFrame, groups: bool, strict: bool = True) -> Functionals:
         """The same for any rows. Incomplete ones are unknown; so are faulty ones, unless `strict`."""
@@ -169,13 +177,10 @@ class Design:
         return values.combined(sparse.eye_array(len(frame), format="csr")[:, complete]).without(~complete)
 
     def of_term(self, term: Term, rows: LocalRows) -> Functionals:
-        """Some rows in the local columns of one term, which does not lead. Those with a NaN are unknown."""
-        count = len(rows.index)
+        """Some rows in the local columns of one term. Those with a NaN are unknown."""
         unknown = np.isnan(rows.values).any(axis=1)
-        local = LocalRows(rows.index + self.starts[term], np.nan_to_num(rows.values)).matrix(self.width)
-        return Functionals(
-            local, sparse.csr_array((count, self.matrix.lead_size)), {}, np.zeros(count), unknown
-        )
+        known = LocalRows(rows.index, np.nan_to_num(rows.values))
+        return self._functionals({term: known}, np.zeros(len(unknown))).without(unknown)
 
     def of_parameters(self) -> Functionals:
         """The coefficients of the parametric columns, in the order of `fixed.names`."""

@@ -95,13 +95,11 @@ def without_fixed_fit(
 
 def gram_of(rows: LocalRows, width: int, precision: Precision) -> np.ndarray:
     """The cross-products of some local columns."""
-    half = np.zeros((width, width))
     if isinstance(precision, np.ndarray):
-        _add_half_gram(*rows, precision, half)
-    else:
-        _add_half_gram(*rows, precision.diagonal, half)
-        _add_pairs(*rows, np.arange(len(rows.index)), *rows, precision.previous, precision.beside, half)
-    return half + half.T
+        return rows.gram(precision, width)
+    half = np.zeros((width, width))
+    _add_pairs(*rows, np.arange(len(rows.index)), *rows, precision.previous, precision.beside, half)
+    return rows.gram(precision.diagonal, width) + half + half.T
 
 
 def _lead_products(
@@ -140,18 +138,6 @@ def _cross(left: LocalRows, height: int, right: LocalRows, width: int, precision
         _add_pairs(*left, each, *right, precision.previous, precision.beside, total)
         _add_pairs(*left, precision.previous, *right, each, precision.beside, total)
     return total
-
-
-@kernel
-def _add_half_gram(index: Any, values: Any, weights: Any, half: Any) -> None:
-    """Add a matrix that, with its transpose, is Σ w x xᵀ."""
-    for row in range(len(index)):
-        for a in range(index.shape[1]):
-            i = np.uint32(index[row, a])
-            weighted = weights[row] * values[row, a]
-            half[i, i] += weighted * values[row, a] / 2
-            for b in range(a):
-                half[i, np.uint32(index[row, b])] += weighted * values[row, b]
 
 
 @kernel

@@ -7,18 +7,20 @@ from typing import NamedTuple
 
 from bayespline.formula.expressions import Expression, Variable, check_coefficients
 from bayespline.formula.frames import Rows
-from bayespline.formula.specs import Formula, GroupSpec
+from bayespline.formula.specs import GroupSpec
 from bayespline.formula.text import factor_column
 from bayespline.terms.fixed import Fixed
 from bayespline.terms.group import Group
 from bayespline.terms.smooth import SmoothTerm
+from bayespline.terms.subjects import SubjectCurves
+from bayespline.terms.surface import SurfaceTerm
 
 
 class Terms(NamedTuple):
     """Each kind in the formula's order. None is built yet."""
 
     fixed: Fixed
-    curves: list[SmoothTerm]
+    curves: list[SmoothTerm | SurfaceTerm]
     groups: list[Group]
     offsets: list[Variable]
 
@@ -26,7 +28,6 @@ class Terms(NamedTuple):
 def read_terms(rows: Rows) -> Terms:
     """The terms of `rows.formula`."""
     formula = rows.formula
-    _refuse_unbuilt(formula)
     groups = _groups(rows)
     beside_largest = sum(sorted(group.size for group in groups)[:-1])
     check_coefficients(beside_largest)
@@ -35,30 +36,27 @@ def read_terms(rows: Rows) -> Terms:
     expression = Expression(formula.fixed, rows)
     absent = []
     for term in curves:
-        if not term.factor or _has_fixed_term(term.factor, expression, rows):
+        if not term.by.factor or _has_fixed_term(term.by.factor, expression, rows):
             continue
-        if any(group.levels.factors == [term.factor] and "Intercept" in group.effects for group in groups):
-            term.centre_on_all_rows = True
+        if any(group.levels.factors == [term.by.factor] and "Intercept" in group.effects for group in groups):
+            term.by.centre_on_all_rows = True
         else:
-            written = str(term.spec.by)
-            absent.append(written if factor_column(written)[1] else f"`{term.factor}`")
+            written = str(term.by.text)
+            absent.append(written if factor_column(written)[1] else f"`{term.by.factor}`")
     if absent:
         expression = Expression(" + ".join([formula.fixed, *dict.fromkeys(absent)]), rows)
     offsets = [Variable(text, rows, f"offset({text})") for text in formula.offsets]
     return Terms(Fixed(expression), curves, groups, offsets)
 
 
-def _refuse_unbuilt(formula: Formula) -> None:
-    specs = [spec for spec in formula.smooths if spec.period is not None or spec.reference is not None]
-    for spec in [*specs, *formula.surfaces, *(spec for spec in formula.groups if spec.curve)]:
-        raise ValueError(f"The term {spec.text} cannot be fitted.")
-
-
 def _groups(rows: Rows) -> list[Group]:
     by_factors: dict[tuple[str, ...], list[GroupSpec]] = {}
     for spec in rows.formula.groups:
         by_factors.setdefault(spec.factors, []).append(spec)
-    groups = [Group(specs, rows) for specs in by_factors.values()]
+    groups = [
+        SubjectCurves(specs, rows) if any(spec.curve for spec in specs) else Group(specs, rows)
+        for specs in by_factors.values()
+    ]
     for first, second in combinations(groups, 2):
         if first.repeats(second):
             raise ValueError(
@@ -68,8 +66,13 @@ def _groups(rows: Rows) -> list[Group]:
     return groups
 
 
-def _curves(rows: Rows) -> list[SmoothTerm]:
-    curves = [SmoothTerm(spec, rows) for spec in rows.formula.smooths]
+def _curves(rows: Rows) -> list[SmoothTerm | SurfaceTerm]:
+    smooths = [SmoothTerm(spec, rows) for spec in rows.formula.smooths]
+    surfaces = [SurfaceTerm(spec, rows) for spec in rows.formula.surfaces]
+    for first, second in combinations(surfaces, 2):
+        if first.repeats(second):
+            raise ValueError(f"The terms {first.text} and {second.text} give one surface twice; keep one.")
+    curves: list[SmoothTerm | SurfaceTerm] = [*smooths, *surfaces]
     names = [term.name for term in curves]
     if len(set(names)) < len(names):
         raise ValueError(f"The term {max(names, key=names.count)} stands twice in the formula; keep one.")

@@ -61,17 +61,17 @@ class Group(Term, Component):
         return bool(set(self.effects) & set(other.effects)) and self.levels.divides_like(other.levels)
 
     def build(self, rows: Rows, weights: np.ndarray) -> LocalRows:
-        if len(set(self.effects)) < self.q:
+        if len(set(self.effects)) < len(self.effects):
             self._refuse_collinear([max(self.effects, key=self.effects.count)])
         Z = self._columns(rows)
         rows.refuse_faults()
         weighted = (Z.T * np.sqrt(weights / len(self.levels))).T
-        self.whitener = np.zeros((self.q, self.q))
+        self.whitener = np.zeros((len(self.effects),) * 2)
         self.variances = tuple(self._variance(block, weighted[:, block]) for block in self.blocks)
         for block, variance in zip(self.blocks, self.variances, strict=True):
             self.whitener[block, block] = variance.unit
         self.components = [self]
-        return self._local(self.levels.codes, Z)
+        return self._local(self.levels.codes, self._whitened(Z, rows))
 
     def _variance(self, block: slice, columns: np.ndarray) -> Variance:
         effects = self.effects[block]
@@ -100,22 +100,26 @@ class Group(Term, Component):
 
     def by_level(self, coefficients: np.ndarray) -> np.ndarray:
         """Its coefficients as the user's effects, of shape (levels, effects)."""
-        return coefficients.reshape(-1, self.q) @ self.whitener.T
+        return coefficients.reshape(-1, self.q)[:, : len(self.effects)] @ self.whitener.T
 
     def covariance(self, root: np.ndarray) -> np.ndarray:
         """That of one level's effects, over σ_w²."""
-        half = self.whitener @ root
+        half = self.whitener @ root[: len(self.effects)]
         return half @ half.T
 
     def _columns(self, rows: Rows) -> np.ndarray:
         return np.hstack([expression.dense(rows) for expression in self.expressions])
 
-    def _local(self, codes: np.ndarray, Z: np.ndarray) -> LocalRows:
-        index = np.empty(Z.shape, np.int32)
+    def _whitened(self, Z: np.ndarray, rows: Rows) -> np.ndarray:
+        """The q columns that the model works with, for rows whose named effects have the columns Z."""
+        return Z @ self.whitener
+
+    def _local(self, codes: np.ndarray, values: np.ndarray) -> LocalRows:
+        index = np.empty(values.shape, np.int32)
         for effect in range(self.q):
             index[:, effect] = self.q * codes + effect
-        return LocalRows(index, Z @ self.whitener)
+        return LocalRows(index, values)
 
     def __call__(self, rows: Rows) -> LocalRows:
         """Levels that the fit has not seen have columns beyond `width`."""
-        return self._local(self.levels(rows), self._columns(rows))
+        return self._local(self.levels(rows), self._whitened(self._columns(rows), rows))

@@ -9,20 +9,22 @@ and the entries of those are the model's parameters.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from bayespline.formula.frames import Rows
+from bayespline.spline.compiled import kernel
 
 
 class LocalRows(NamedTuple):
     """Rows of a sparse matrix that has as many entries in each row, some of which may be 0."""
 
-    index: np.ndarray
+    index: np.ndarray  # type: ignore[assignment]
     """Each entry's column, as int32 of shape (rows, entries)."""
     values: np.ndarray
     """The entries, of the same shape."""
@@ -44,6 +46,24 @@ class LocalRows(NamedTuple):
         rows, entries = self.index.shape
         parts = self.values.flatten(), self.index.flatten(), entries * np.arange(rows + 1)
         return sparse.csr_array(parts, shape=(rows, width))
+
+    def gram(self, weights: np.ndarray, width: int) -> np.ndarray:
+        """The weighted cross-products of so many columns."""
+        half = np.zeros((width, width))
+        _add_half_gram(self.index, self.values, weights, half)
+        return half + half.T
+
+
+@kernel
+def _add_half_gram(index: Any, values: Any, weights: Any, half: Any) -> None:
+    """Add a matrix that, with its transpose, is Σ w x xᵀ."""
+    for row in range(len(index)):
+        for a in range(index.shape[1]):
+            i = np.uint32(index[row, a])
+            weighted = weights[row] * values[row, a]
+            half[i, i] += weighted * values[row, a] / 2
+            for b in range(a):
+                half[i, np.uint32(index[row, b])] += weighted * values[row, b]
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,3 +157,12 @@ class Term(ABC):
     @abstractmethod
     def __call__(self, rows: Rows) -> LocalRows:
         """Any complete rows. Those that it cannot take are flagged in `rows`."""
+
+
+@contextmanager
+def naming(term: str) -> Iterator[None]:
+    """Say in which term a `ValueError` arose."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"In the term {term}: {error}") from error

@@ -24,6 +24,11 @@ def variable_name(kind: str, label: str) -> str:
 def additive_model(parts: Components, form: str, pointwise: bool = False) -> Any:
     """The model in either form. With `pointwise`, the hierarchical one records `mu`."""
     design = parts.design
+    for component in design.components:
+        if len(component.variances) > 1 and component.variances[-1].is_curve:
+            raise ValueError(
+                f"The {form} form does not take the curves of {component.name}; use the fit's bands."
+            )
     curves = [variance.labels[0] for variance in design.variances if variance.is_curve]
     with pm.Model(coords={"term": list(parts.priors)}, model=None) as model:
         sigma_w = parts.sigma_w.variable("sigma_w")

@@ -1,0 +1,110 @@
+"""One variable of a curve or a surface, with its knots."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespline.formula.expressions import Variable
+from bayespline.formula.frames import Rows
+from bayespline.inputs.arguments import whole
+from bayespline.inputs.columns import Column, new_points
+from bayespline.spline.bsplines import bspline_rows
+from bayespline.spline.knots import find_knots, quantile_knots
+from bayespline.spline.margins import Margin, margin
+from bayespline.spline.penalty import AnyPenalty, checked_penalty
+from bayespline.spline.pieces import stencil
+from bayespline.spline.split import Split, split_at_knots, split_between_knots
+from bayespline.terms.term import LocalRows, naming
+
+
+class Domain:
+    """The splines on at most k quantiles of a variable's distinct values. Beyond them they are straight."""
+
+    period: float | None = None
+
+    def __init__(self, text: str, rows: Rows, term: str, k: Any) -> None:
+        """`text` is the variable as it stands in the formula's `term`."""
+        self.variable = Variable(text, rows, term)
+        self.sources = rows.formula.columns_in(text)
+        """The columns of the data that make it."""
+        x = self.variable(rows)
+        rows.refuse_faults()
+        self.axis = Column(np.empty(0), x.name, None, None if x.times is None else x.times[:0])
+        """Names the variable, and knows whether it is a date."""
+        self.notes: list[str] = []
+        with naming(term):
+            most = whole("k", k, 3)
+            distinct = self._distinct(x)
+        self.k = min(most, len(distinct))
+        self.reduced = self.k < len(distinct)
+        """Whether it has fewer knots than there are distinct values."""
+        self.knots = self._knots(distinct)
+        self.width = len(self.knots) + 2
+        """The number of its B-splines."""
+        self._range = np.array([x.values.min(), x.values.max()])
+
+    def _distinct(self, x: Column) -> np.ndarray:
+        return x.values[:1] if np.ptp(x.values) == 0 else find_knots(x.values).values
+
+    def _knots(self, distinct: np.ndarray) -> np.ndarray:
+        return quantile_knots(distinct, self.k)
+
+    def values(self, rows: Rows) -> np.ndarray:
+        """The variable in some complete rows."""
+        return self.variable(rows).values
+
+    def check_varies(self, x: np.ndarray, where: str) -> None:
+        """Refuse the values in the rows of one curve, if they are all the same."""
+        if len(x) == 0 or x.min() == x.max():
+            raise ValueError(f"{self.axis.name} has fewer than 2 distinct values{where}; a curve needs more.")
+
+    def placed(self, x: np.ndarray) -> np.ndarray:
+        """Where the splines are read for these values."""
+        return x
+
+    def shown(self, x: np.ndarray) -> np.ndarray:
+        """Where a figure has these values."""
+        return x
+
+    def extent(self, x: np.ndarray) -> tuple[float, float]:
+        """The range over which a fit to these values is shown."""
+        return float(x.min()), float(x.max())
+
+    def at(self, x: np.ndarray, deriv: int = 0) -> LocalRows:
+        """The B-splines at x, or a derivative."""
+        return LocalRows(*bspline_rows(self.knots, self.placed(x), deriv))
+
+    def split(self, x: np.ndarray, weights: np.ndarray, penalty: AnyPenalty) -> Split:
+        """The splines in the Demmler–Reinsch basis of some of the fit's rows."""
+        penalty = checked_penalty(penalty, self.k)
+        if not self.reduced:
+            totals = np.bincount(stencil(self.knots, x).knot, weights, self.k)
+            if totals.all():
+                return split_at_knots(self.knots, totals, penalty)
+        return split_between_knots(self.knots, x, weights, penalty, natural=self.reduced)
+
+    def margin(self, centred_on: np.ndarray | None) -> Margin:
+        """The splines as the margin of a surface."""
+        at = None if centred_on is None else self.placed(centred_on)
+        return margin(self.knots, self.period is not None, at)
+
+    def column(self, days: np.ndarray) -> Column:
+        """Values of the variable, which are dates or durations if it is."""
+        return in_kind(days, self.axis)
+
+    def read(self, values: Any) -> Column:
+        """A user's new values of the variable."""
+        return new_points(values, self.axis, self._range)
+
+
+def in_kind(days: np.ndarray, like: Column) -> Column:
+    """Numbers as a column of the same kind as another: numbers, dates or durations."""
+    times = None
+    if isinstance(like.times, pd.TimedeltaIndex):
+        times = pd.to_timedelta(days, unit="D")
+    elif like.times is not None:
+        times = like.on_axis(days)
+    return Column(days, like.name, None, times)
