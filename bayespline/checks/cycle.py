@@ -12,6 +12,7 @@ _CALENDAR = (365.25, 7.0, 1.0)
 _MOST_ROWS = 20_000
 _PADDING = 16
 _LEAST_SHARE = 0.15
+_LEAST_PROMINENCE = 20
 
 
 def period_in(time: Column, values: np.ndarray) -> float | None:
@@ -31,6 +32,9 @@ def period_in(time: Column, values: np.ndarray) -> float | None:
     # White noise gives its highest wave a share of about 2 log(n)/n.
     least = max(_LEAST_SHARE, 6 * np.log(count) / count)
     if cycles < 4 or 2 * power[peak] <= least * count * np.sum(even**2):
+        return None
+    # Serial noise has much power in slow waves, but none of them stands out from its neighbours.
+    if power[peak] < _LEAST_PROMINENCE * np.median(power[peak // 2 : 3 * peak // 2]):
         return None
     period = count * spacing / cycles
     step = np.median(np.diff(times))

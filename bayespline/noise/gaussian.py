@@ -78,6 +78,16 @@ class RowNoise:
         """The derivative in the log of each row's sd."""
         return 2 - 2 * self.diagonal_with(moments)
 
+    def information_in_log_sd(self, covariances: Tridiagonal) -> np.ndarray | Tridiagonal:
+        """About Fisher's information in the rows' log sds, given the covariances of the fitted values.
+
+        A row counts as 1 − leverage. Serial noise also tells of the difference between neighbours' sds.
+        """
+        own = 2 * np.clip(1 - self.diagonal_with(covariances), 0, None)
+        if self.correlation is None:
+            return own
+        return self.correlation.penalty_on_differences(own)
+
     def slope_in_log_range(self, moments: Tridiagonal) -> float:
         """The derivative in the log range of the correlation."""
         if self.correlation is None:

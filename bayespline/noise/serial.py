@@ -264,8 +264,15 @@ class Correlation:
 
     def precision(self) -> Tridiagonal:
         """K⁻¹."""
-        excess = self.carried**2 / self.innovation
-        return self._tridiagonal(1.0, excess, -self.carried / self.innovation)
+        return self._tridiagonal(1.0, self._excess, -self.carried / self.innovation)
+
+    def penalty_on_differences(self, diagonal: np.ndarray) -> Tridiagonal:
+        """A diagonal matrix plus K⁻¹∘K − I, whose quadratic form is Σ (v_i − v_{i−1})² φ_i²/(1 − φ_i²)."""
+        return self._tridiagonal(diagonal, self._excess, -self._excess)
+
+    @property
+    def _excess(self) -> np.ndarray:
+        return self.carried**2 / self.innovation
 
     def precision_slope(self) -> Tridiagonal:
         """The derivative of K⁻¹ in the log range."""
@@ -281,7 +288,7 @@ class Correlation:
     def _carried_slope(self) -> np.ndarray:
         return self.carried * np.where(np.isinf(self.decay), 0.0, self.decay)
 
-    def _tridiagonal(self, base: float, excess: np.ndarray, beside: np.ndarray) -> Tridiagonal:
+    def _tridiagonal(self, base: Any, excess: np.ndarray, beside: np.ndarray) -> Tridiagonal:
         # Each pair of neighbours adds its excess to the diagonal of both.
         previous = self.series.previous
         diagonal = base + excess + np.bincount(previous, weights=excess, minlength=len(previous))

@@ -100,8 +100,16 @@ def test_a_season_is_found_and_its_term_is_advised(data_folder):
     assert "co2 ~ s(date) + s(date, period=365.25)" in str(fit)
 
 
-def test_white_noise_has_no_period():
-    assert [period_in(Column(X, "x"), noise(seed)) for seed in range(20)] == [None] * 20
+@pytest.mark.parametrize("phi", [0, 0.8, 0.95])
+def test_noise_seldom_has_a_period(phi, rng):
+    periods = [period_in(Column(X, "x"), values) for values in series_of(X).at(phi).draw(100, rng)]
+    assert periods.count(None) >= 98
+
+
+@pytest.mark.parametrize("period", [7, 12, 50])
+def test_a_wave_in_noise_has_its_period(period):
+    time = np.arange(300.0)
+    assert period_in(Column(time, "t"), np.sin(2 * np.pi * time / period) + noise()) == period
 
 
 @pytest.mark.parametrize("rows", [2, 3, 5, 9, 12])
