@@ -67,7 +67,8 @@ def read_dataset(formula: Formula, data: Any, weights: Any, further: Sequence[st
         index = frame.index if hasattr(data, "index") else None
         common_index({"data": Column(np.empty(len(frame)), "data", index), "weights": given})
         values = given.values
-        missing["weights"] = np.isnan(values)
+        name = weights if isinstance(weights, str) else given.name
+        missing[name if name == "weights" else f"weights ({name})"] = np.isnan(values)
     complete = complete_rows(missing)
     used = complete if values is None else complete & (values > 0)
     if used.sum() < 2:

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayespline.formula.frames import Rows, first_label
+from bayespline.formula.frames import Rows
+from bayespline.inputs.labels import find_retyped, joined
 
 
 class Levels:
@@ -35,7 +36,7 @@ class Levels:
         """The levels' labels; those of an interaction are joined by colons."""
         if len(self.factors) == 1:
             return pd.Index(np.asarray(self._keys), name=self.name)
-        return pd.Index([":".join(map(str, key)) for key in self._keys], name=self.name)
+        return pd.Index(joined(self._keys.tolist()), name=self.name)
 
     def divides_like(self, other: Levels) -> bool:
         """Whether another grouping makes the same sets of rows."""
@@ -55,15 +56,12 @@ class Levels:
         is_unseen = codes < 0
         if is_unseen.any():
             unseen, labels = keys[is_unseen].factorize()
-            if set(map(_spelling, labels)) & set(map(_spelling, self._keys)):
+            retyped = find_retyped(labels.tolist(), self._keys.tolist())
+            if retyped:
                 raise ValueError(
                     f"The labels of {self.name} are of another type than in the fit, such as "
-                    f"{first_label(labels)} beside {first_label(self._keys)}; convert the column, so that "
+                    f"{retyped[0]!r} beside {retyped[1]!r}; convert the column, so that "
                     "its levels are recognised."
                 )
             codes[is_unseen] = len(self) + unseen
         return codes.astype(np.int32)
-
-
-def _spelling(key: object) -> tuple[str, ...]:
-    return tuple(str(part).removesuffix(".0") for part in (key if isinstance(key, tuple) else (key,)))

@@ -104,3 +104,5 @@ def test_a_message_names_the_users_column():
         bs.smooth("day", "flow", data=table)
     with pytest.warns(UserWarning, match="missing value in flow"):
         bs.gamm("flow ~ day", table)
+    with pytest.warns(UserWarning, match=r"missing value in weights \(size\)"):
+        bs.gamm("day ~ 1", {"day": CODES, "size": table["flow"].abs().to_numpy()}, weights="size")
