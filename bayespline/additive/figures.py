@@ -34,7 +34,7 @@ def plot_terms(model: Model, law: AdditiveLaw, ax: Any) -> np.ndarray:
     design = model.design
     rows = model.data.rows
     effects = Effects(design, law, Band(0.95, "credible"), np.random.default_rng(0))
-    residuals = model.y.values[model.data.used] - design.matrix.times(law.coefficients) - design.offset
+    residuals = model.scatter(law)
     terms: list[list[Panel]] = []
     for term in design.curves:
         if isinstance(term, SmoothTerm):

@@ -27,7 +27,7 @@ class GammFit(Summarised):
     Attributes
     ----------
     sigma_w : float
-        The noise's standard deviation at weight 1.
+        The noise's standard deviation at weight 1. It is Student's scale, and 1 in the other families.
     edf : float
         The trace of the hat matrix, group effects included.
     loglik : float
@@ -59,6 +59,21 @@ class GammFit(Summarised):
         return Predictions(self._estimate.model, self._estimate.law)
 
     @property
+    def family(self) -> str:
+        """The name of the response's family."""
+        return self._estimate.model.family_name
+
+    @property
+    def link(self) -> str:
+        """The name of the link, on whose scale the terms add up."""
+        return self._estimate.model.link.name
+
+    @property
+    def shape(self) -> float:
+        """The negative binomial's or the gamma's shape, or Student's degrees of freedom; otherwise NaN."""
+        return self._estimate.model.shape(self._estimate.point)
+
+    @property
     def fixed_effects(self) -> pd.DataFrame:
         """``estimate, sd, lower, upper`` by parametric coefficient, with 95% limits."""
         design = self._estimate.model.design
@@ -86,13 +101,13 @@ class GammFit(Summarised):
         design = self._estimate.model.design
         data = self._estimate.model.data
         fitted = np.empty(len(data.used))
-        fitted[data.used] = design.matrix.times(self._estimate.law.coefficients) + design.offset
+        fitted[data.used] = self._estimate.model.predictor(self._estimate.law)
         if not data.used.all():
             others = design.at_table(data.frame[~data.used], groups=True, strict=False)
             fitted[~data.used] = self._estimate.law.mean(
                 others.without(design.fixed_effects.undetermined(others.local))
             )
-        return fitted
+        return self._estimate.model.link.mean(fitted)
 
     @cached_property
     def _leverage(self) -> np.ndarray:
@@ -101,7 +116,7 @@ class GammFit(Summarised):
         with one_thread(elimination.n):
             variances = row_covariances(model.design.matrix, elimination, elimination.inverse())
         leverage = np.full(len(model.data.used), np.nan)
-        leverage[model.data.used] = variances * model.design.weights
+        leverage[model.data.used] = variances * model.information(self._estimate.point)
         return leverage
 
     @property
@@ -128,15 +143,20 @@ class GammFit(Summarised):
         interval: str = "credible",
         weights: Any = None,
         seed: Seed = None,
+        scale: str = "response",
     ) -> pd.DataFrame:
         """``mean, sd, lower, upper`` on the index of `data`, which is by default the fit's.
 
         ``groups=False`` gives the population curve. A group that the fit has not seen gets the
         population mean, and a band widened by that group's variance. A simultaneous band holds
         over the rows of `data`. The rest is as in `SplineFit.predict`.
+
+        ``scale="link"`` gives the linear predictor. On the response's scale its mean and limits are
+        transformed, and a prediction interval has the quantiles of a new response. For the binomial
+        that is a proportion, and `weights` are its trials.
         """
         return self._predictions.predict(
-            data, groups=groups, level=level, interval=interval, weights=weights, seed=seed
+            data, groups=groups, level=level, interval=interval, weights=weights, seed=seed, scale=scale
         )
 
     def effect(
@@ -186,7 +206,7 @@ class GammFit(Summarised):
         facts = {
             "rows": f"{self.n_obs:,}" + (f" ({left_out:,} left out)" if left_out else ""),
             "method": self.method,
-            "sigma_w": self.sigma_w,
+            **estimate.model.facts(estimate.point),
             "edf": self.edf,
             "loglik": f"{self.loglik:.3f}",
         }
@@ -197,6 +217,7 @@ class GammFit(Summarised):
             *(note for term in design.terms for note in term.notes),
             *design.fixed_effects.notes,
             *variance_notes(estimate),
+            *estimate.model.notes(estimate.point),
         ]
         return summarise(f"Additive mixed model: {self.formula}", facts, tables, notes)
 

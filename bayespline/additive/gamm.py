@@ -9,15 +9,25 @@ from typing import Any
 from bayespline.additive.dataset import count_rows, read_dataset
 from bayespline.additive.estimate import Estimate
 from bayespline.additive.fit import GammFit, fit_of
+from bayespline.additive.generalised import FamilyModel
 from bayespline.additive.independent import IndependentModel
 from bayespline.engine.identifiability import refuse_absorbed_groups
 from bayespline.engine.threads import one_thread
 from bayespline.formula.parse import parse
 from bayespline.inputs.arguments import choice, warn
 from bayespline.inputs.columns import column_names
+from bayespline.noise.families import read_family
 
 
-def gamm(formula: str, data: Any, *, weights: Any = None, method: str = "reml") -> GammFit:
+def gamm(
+    formula: str,
+    data: Any,
+    *,
+    weights: Any = None,
+    method: str = "reml",
+    family: str = "gaussian",
+    link: str | None = None,
+) -> GammFit:
     """Fit smooths, linear terms and group effects together.
 
     Parameters
@@ -29,7 +39,13 @@ def gamm(formula: str, data: Any, *, weights: Any = None, method: str = "reml") 
         Rows that miss a value in a column that the formula uses are left out, with a warning.
     weights : array-like or str, optional
         Row j has the noise variance ``sigma_w**2 / weights[j]``.
+        For the binomial they are the trials of a proportion, and a count's weight repeats its row.
     method : {"reml", "ml"}
+    family : {"gaussian", "binomial", "poisson", "negative_binomial", "gamma", "student"}
+        The law of the response. A binomial one is 0 or 1, true or false, a factor of two levels,
+        ``cbind(successes, failures)``, or a proportion. Student's t is for numbers with outliers.
+    link : str, optional
+        For the binomial, "logit" (the default), "probit" or "cloglog". Counts and the gamma have "log".
 
     Returns
     -------
@@ -45,12 +61,14 @@ def gamm(formula: str, data: Any, *, weights: Any = None, method: str = "reml") 
     (['s(x)'], 0.2)
     """
     choice("method", method, ("reml", "ml"))
+    chosen = read_family(family, link)
     caller = sys._getframe(1)
     scope = ChainMap(dict(caller.f_locals), caller.f_globals)
     names = column_names(data)
     parsed = parse(formula, names, count_rows(data, names), scope, data=data)
     with one_thread():
-        model = IndependentModel.of(read_dataset(parsed, data, weights))
+        dataset = read_dataset(parsed, data, weights)
+        model = IndependentModel.of(dataset) if chosen is None else FamilyModel.of(dataset, chosen)
         refuse_absorbed_groups(model.design, model.products)
     estimate = Estimate.of(model, restricted=method == "reml")
     fit = fit_of(estimate)

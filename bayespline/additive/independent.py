@@ -19,12 +19,7 @@ class IndependentModel(Model):
     def of(cls, data: Dataset) -> IndependentModel:
         y = data.response(data.rows.formula.response)
         design = Design(data.rows, data.row_weights[data.used])
-        for group in design.groups:
-            if group.has_a_level_for_each_row:
-                raise ValueError(
-                    f"Every level of {group.name} in {group.text} has one row, so its variance cannot be "
-                    "told from the noise; remove the term."
-                )
+        refuse_a_level_for_each_row(design)
         return cls(design, data, y, gaussian_products(design, y.values[data.used]))
 
     def likelihood(self, restricted: bool) -> GaussianLikelihood:
@@ -33,6 +28,16 @@ class IndependentModel(Model):
     @property
     def has_white_noise(self) -> bool:
         return True
+
+
+def refuse_a_level_for_each_row(design: Design) -> None:
+    """Refuse a group whose effects would be just another noise."""
+    for group in design.groups:
+        if group.has_a_level_for_each_row:
+            raise ValueError(
+                f"Every level of {group.name} in {group.text} has one row, so its variance cannot be "
+                "told from the noise; remove the term."
+            )
 
 
 def gaussian_products(design: Design, y: np.ndarray) -> CrossProducts:

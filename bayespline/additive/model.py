@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
 
 from bayespline.additive.dataset import Dataset
+from bayespline.additive.law import AdditiveLaw
 from bayespline.engine.design import Design
+from bayespline.engine.functionals import Functionals
 from bayespline.engine.likelihood import Evaluation, Likelihood
 from bayespline.engine.products import CrossProducts
 from bayespline.inputs.columns import Column
+from bayespline.laws.bands import Band
+from bayespline.laws.law import band_columns
+from bayespline.noise.families.links import Identity, Link
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +40,70 @@ class Model(ABC):
     def has_white_noise(self) -> bool:
         """Whether the noise is Gaussian and independent, just as a group effect for each row would be."""
         return False
+
+    def with_response(self, y: np.ndarray) -> Self:
+        """The same model of other responses for the rows in the fit."""
+        return replace(self, y=self.in_every_row(y), products=self.design.least_squares(y)[0])
+
+    def in_every_row(self, y: np.ndarray) -> Column:
+        """Responses for the rows in the fit, with NaN in the others."""
+        values = np.full(len(self.data.used), np.nan)
+        values[self.data.used] = y
+        return Column(values, self.y.name)
+
+    def predictor(self, law: AdditiveLaw) -> np.ndarray:
+        """The linear predictor η of the rows in the fit."""
+        return self.design.matrix.times(law.coefficients) + self.design.offset
+
+    # What follows is for independent Gaussian noise, until a subclass says otherwise.
+
+    @property
+    def family_name(self) -> str:
+        return "gaussian"
+
+    @property
+    def link(self) -> Link:
+        return Identity()
+
+    @property
+    def noise_weights(self) -> np.ndarray | None:
+        """What divides the noise's variance in every input row; None if nothing does."""
+        return self.data.weights
+
+    def shape(self, point: Evaluation) -> float:
+        """The family's shape, or NaN."""
+        return math.nan
+
+    def information(self, point: Evaluation) -> np.ndarray:
+        """The precision with which each row in the fit measures its η, times σ_w²."""
+        return self.design.weights
+
+    def draw(self, point: Evaluation, eta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """New responses for the rows in the fit, which are the last axis of `eta`."""
+        return eta + rng.standard_normal(eta.shape) * point.sigma_w / np.sqrt(self.information(point))
+
+    def scatter(self, law: AdditiveLaw) -> np.ndarray:
+        """Residuals of the rows in the fit, to draw around a curve on the link's scale."""
+        return self.y.values[self.data.used] - self.predictor(law)
+
+    def response_columns(
+        self,
+        law: AdditiveLaw,
+        rows: Functionals,
+        band: Band,
+        rng: np.random.Generator,
+        weights: np.ndarray | None,
+    ) -> dict[str, np.ndarray]:
+        """A band on the response's scale. `weights` are the new rows', for a prediction interval."""
+        return band_columns(law, rows, band, rng, weights)
+
+    def facts(self, point: Evaluation) -> dict[str, str | float]:
+        """What the head of the summary says of the noise."""
+        return {"sigma_w": point.sigma_w}
+
+    def notes(self, point: Evaluation) -> list[str]:
+        """What its foot says."""
+        return []
 
     def doubts(self, point: Evaluation) -> list[str]:
         """What to warn of in the noise, for a fit at this point."""

@@ -37,20 +37,30 @@ class Predictions:
         interval: str = "credible",
         weights: Any = None,
         seed: Seed = None,
+        scale: str = "response",
     ) -> pd.DataFrame:
         band = Band.read(level, interval)
+        is_link = self._is_link(scale)
+        if is_link and band.interval == "prediction":
+            raise ValueError("A new response has no value on the link's scale; leave out scale=.")
         frame = self._frame(data, groups)
         row_weights = self._weights(band, weights, data, frame)
         rows = self._determined(self.model.design.at_table(frame, groups, strict=data is not None))
-        return pd.DataFrame(
-            band_columns(self.law, rows, band, generator(seed), row_weights), index=frame.index
-        )
+        columns = band_columns if is_link else self.model.response_columns
+        return pd.DataFrame(columns(self.law, rows, band, generator(seed), row_weights), index=frame.index)
 
     def sample(
-        self, data: Any = None, *, groups: bool = True, draws: int = 1000, seed: Seed = None
+        self,
+        data: Any = None,
+        *,
+        groups: bool = True,
+        draws: int = 1000,
+        seed: Seed = None,
+        scale: str = "response",
     ) -> np.ndarray:
         rows = self.model.design.at_table(self._frame(data, groups), groups, strict=data is not None)
-        return self.law.draws(self._determined(rows), whole("draws", draws), generator(seed))
+        eta = self.law.draws(self._determined(rows), whole("draws", draws), generator(seed))
+        return eta if self._is_link(scale) else self.model.link.mean(eta)
 
     def effect(
         self,
@@ -96,6 +106,10 @@ class Predictions:
     def plot(self, ax: Any) -> np.ndarray:
         return plot_terms(self.model, self.law, ax)
 
+    def _is_link(self, scale: Any) -> bool:
+        """Whether the link's scale is asked for, and differs from the response's."""
+        return choice("scale", scale, ("response", "link")) == "link" and self.model.link.name != "identity"
+
     def _frame(self, data: Any, groups: bool) -> pd.DataFrame:
         if data is None:
             return self.model.data.frame
@@ -105,7 +119,7 @@ class Predictions:
 
     def _weights(self, band: Band, weights: Any, data: Any, frame: pd.DataFrame) -> np.ndarray | None:
         """The new rows' weights, if the band needs them."""
-        own = self.model.data.weights
+        own = self.model.noise_weights
         if data is None and weights is None and band.interval == "prediction":
             weights = own
         if isinstance(weights, str):

@@ -38,7 +38,12 @@ def widened(likelihood: Likelihood, point: Evaluation, gain: float) -> Evaluatio
 
 
 def snapped(likelihood: Likelihood, point: Evaluation, loss: float) -> Evaluation:
-    """The point with each variance made exactly 0 that raises the deviance by less than `loss`."""
+    """The point with each variance at 0, and a shape at its limit, where that loses less than `loss`."""
+    for j, parameter in enumerate(likelihood.parameters.noise, likelihood.parameters.of_noise.start):
+        for limit in parameter.limits:
+            trial = likelihood.tried(np.where(np.arange(len(point.theta)) == j, limit, point.theta))
+            if trial is not None and trial.deviance <= point.deviance + loss:
+                point = trial
     for variance in list(_nearly_singular(point, 0.05)):
         vectors, sizes, _ = np.linalg.svd(point.factors[variance])
         for rank in range(int(np.sum(sizes >= 0.05)), len(sizes)):

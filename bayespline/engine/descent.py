@@ -49,7 +49,7 @@ def descend(
         else:
             return Stop(point, bool(promised < 1e-4))
         point = trial
-        inverse = _updated(inverse, point.theta - here, point.gradient - gradient, gradient)
+        inverse = updated_inverse(inverse, point.theta - here, point.gradient - gradient, gradient)
     return Stop(point, bool(promised < 1e-6))
 
 
@@ -73,7 +73,9 @@ def _holding(inverse: np.ndarray, is_held: np.ndarray) -> np.ndarray:
     return result * np.outer(~is_held, ~is_held)
 
 
-def _updated(inverse: np.ndarray, step: np.ndarray, change: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+def updated_inverse(
+    inverse: np.ndarray, step: np.ndarray, change: np.ndarray, gradient: np.ndarray
+) -> np.ndarray:
     """The inverse Hessian after a step that changed the gradient."""
     bend = step @ change
     along = step[:, None] * step

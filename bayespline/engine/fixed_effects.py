@@ -54,6 +54,8 @@ class FixedEffects:
         """The term or component of each fixed effect."""
         self.columns = columns[:, kept] @ inverse_root.T
         """The map from the fixed effects to the local columns, under which they are orthonormal."""
+        self.in_columns = inverse_root.T * np.sqrt(np.diag(products))[kept, None]
+        """The map from the fixed effects to the coefficients of their own columns, each scaled to size 1."""
         self.log_det = -2 * float(np.log(np.diag(inverse_root)).sum())
         """log det FᵀWF before they were made so."""
 

@@ -31,6 +31,8 @@ class NoiseParameter:
     """About the deviance's second derivative in it."""
     lower: float = -math.inf
     upper: float = math.inf
+    limits: tuple[float, ...] = ()
+    """Values at which the deviance is flat, as at a variance of 0, and to which an estimate is snapped."""
 
 
 class Parameters:

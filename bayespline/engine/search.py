@@ -42,6 +42,12 @@ def search(likelihood: Likelihood, start: np.ndarray | None = None) -> Optimum:
         return _Search(likelihood, progress).run(likelihood.starts() if start is None else [start])
 
 
+def nearest_peak(likelihood: Likelihood, start: Evaluation) -> Stop:
+    """The first descent of a search, without its look for other peaks."""
+    with Progress("Fitting") as progress:
+        return _Search(likelihood, progress).first_stop(start)
+
+
 class _Search:
     def __init__(self, likelihood: Likelihood, progress: Progress) -> None:
         self.likelihood = likelihood
@@ -58,7 +64,7 @@ class _Search:
         first = self.likelihood.at(starts[0])
         if not len(self.parameters):
             return Optimum(first, True, None)
-        self.best = self._settled(self._with_curves_placed(first))
+        self.best = self.first_stop(first)
         for theta in starts[1:]:
             if (point := self.likelihood.tried(theta)) is not None:
                 self._offer(self._with_curves_placed(point))
@@ -67,6 +73,9 @@ class _Search:
                 point = snapped(self.likelihood, self.best.point, self.gain / 10)
                 return Optimum(point, self.best.converged and point.is_resolved, self._rival())
         return Optimum(self.best.point, False, None)
+
+    def first_stop(self, start: Evaluation) -> Stop:
+        return self._settled(self._with_curves_placed(start))
 
     def _with_curves_placed(self, point: Evaluation) -> Evaluation:
         """Move each curve's λ in turn to its best value, which may be many decades away."""

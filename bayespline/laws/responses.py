@@ -9,42 +9,45 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtri
 
+from bayespline.laws.bands import Mixture
 from bayespline.noise.families.family import Family
+from bayespline.noise.families.links import Link
 
 _GRADED_NODES = 96
 _REACH = 7.0  # in standard deviations of η
 _HALVINGS = 12  # before a continuous quantile is interpolated, which leaves it right to about 1e-7
 
 
+def moments_of_mean(eta: Mixture, link: Link) -> tuple[np.ndarray, np.ndarray]:
+    """The expectation and the standard deviation of each μ."""
+    centre = link.mean(eta.shares @ eta.means)
+    first = np.zeros(len(centre))
+    second = np.zeros(len(centre))
+    for share, mean, sd in zip(eta.shares, eta.means, eta.sds, strict=True):
+        excess = link.mean(mean + _MANY_NODES[:, None] * sd) - centre
+        first += share * (_MANY_MASSES @ excess)
+        second += share * (_MANY_MASSES @ excess**2)
+    return centre + first, np.sqrt(np.maximum(second - first**2, 0))
+
+
 @dataclass(frozen=True, eq=False)
 class ResponseLaw:
-    """A mixture of K Gaussian laws of n linear predictors, each component with its own family."""
+    """The law of n new responses."""
 
-    shares: np.ndarray  # (K,), summing to 1
-    means: np.ndarray  # (K, n), of η
-    sds: np.ndarray  # (K, n), of η
-    families: Sequence[Family]  # (K,), which differ only in shape and scale
+    eta: Mixture
+    """That of their linear predictors."""
+    families: Sequence[Family]
+    """One for each of its components. They differ only in shape and scale."""
 
     def _components(self) -> Iterator[tuple[float, np.ndarray, np.ndarray, Family]]:
-        return zip(self.shares, self.means, self.sds, self.families, strict=True)
-
-    def _average(self, function: Callable[[Family, np.ndarray], np.ndarray]) -> np.ndarray:
-        """The expectation of a smooth function of η."""
-        nodes, masses = _hermite(40)
-        total = np.zeros(self.means.shape[1])
-        for share, mean, sd, family in self._components():
-            total += share * (masses @ function(family, mean + nodes[:, None] * sd))
-        return total
-
-    def moments_of_mean(self) -> tuple[np.ndarray, np.ndarray]:
-        """The expectation and the standard deviation of each μ."""
-        expected = self._average(lambda family, eta: family.link.mean(eta))
-        return expected, np.sqrt(self._average(lambda family, eta: (family.link.mean(eta) - expected) ** 2))
+        return zip(self.eta.shares, self.eta.means, self.eta.sds, self.families, strict=True)
 
     def sd(self, weights: np.ndarray) -> np.ndarray:
         """The standard deviation of each new response."""
-        noise = self._average(lambda family, eta: family.variance(eta, weights))
-        return np.sqrt(noise + self.moments_of_mean()[1] ** 2)
+        variance = moments_of_mean(self.eta, self.families[0].link)[1] ** 2
+        for share, mean, sd, family in self._components():
+            variance += share * (_MANY_MASSES @ family.variance(mean + _MANY_NODES[:, None] * sd, weights))
+        return np.sqrt(variance)
 
     def cdf(self, y: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """P(Y ≤ y) for the new responses at the positions `rows`."""
@@ -55,12 +58,14 @@ class ResponseLaw:
 
     def quantile(self, probability: float, weights: np.ndarray) -> np.ndarray:
         """The least y with P(Y ≤ y) ≥ `probability`, for each new response; NaN where η is."""
-        family = self.families[int(self.shares.argmax())]
-        centre = self.shares @ self.means
-        rows = np.flatnonzero(np.isfinite(centre + self.shares @ self.sds) & (weights > 0))
+        family = self.families[int(self.eta.shares.argmax())]
+        centre = self.eta.shares @ self.eta.means
+        rows = np.flatnonzero(np.isfinite(centre + self.eta.shares @ self.eta.sds) & (weights > 0))
         w = weights[rows]
         typical = family.predictor_near(family.response_near(centre[rows], w), w)
-        step = np.hypot(self.shares @ self.sds[:, rows], family.expected_information(typical, w) ** -0.5)
+        step = np.hypot(
+            self.eta.shares @ self.eta.sds[:, rows], family.expected_information(typical, w) ** -0.5
+        )
 
         def excess(places: np.ndarray, which: np.ndarray) -> np.ndarray:
             y = family.response_near(places, w[which])
@@ -78,6 +83,7 @@ def _hermite(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 _FEW_NODES, _FEW_MASSES = _hermite(10)
+_MANY_NODES, _MANY_MASSES = _hermite(40)
 
 
 def _averaged_cdf(

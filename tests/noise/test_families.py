@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import mpmath
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from bayespline.laws.responses import ResponseLaw
+from bayespline.inputs.columns import Column
+from bayespline.laws.bands import Mixture
+from bayespline.laws.responses import ResponseLaw, moments_of_mean
 from bayespline.noise.families import read_family
 from bayespline.noise.families.family import Response
 
@@ -51,7 +52,7 @@ def sample(family, rng, n=60):
     eta = rng.normal(0, 0.8, n)
     weights = rng.integers(1, 9, n).astype(float)
     variance_weights = np.ones(n) if family.name in ("poisson", "negative_binomial") else weights
-    return family.read(pd.Series(family.draw(eta, variance_weights, rng), name="y"), weights), eta
+    return family.read(Column(family.draw(eta, variance_weights, rng), "y"), weights), eta
 
 
 @each_family
@@ -139,7 +140,7 @@ def test_quantiles_of_a_new_response_solve_the_integrated_distribution(name, cen
     families = [family, replace(family, shape=2 * family.shape)]
     shares, means = np.array([0.7, 0.3]), np.array([centre, centre + 0.2])
     w = np.array([40.0 if family.name == "binomial" else 1.0])
-    law = ResponseLaw(shares, means[:, None], np.full((2, 1), sd), families)
+    law = ResponseLaw(Mixture(shares, means[:, None], np.full((2, 1), sd), np.ones(2)), families)
     z = np.linspace(-8, 8, 8001)
 
     def cdf(y):
@@ -156,9 +157,9 @@ def test_quantiles_of_a_new_response_solve_the_integrated_distribution(name, cen
 
 
 def test_a_new_count_has_the_lognormal_poisson_variance():
-    law = ResponseLaw(np.ones(1), np.array([[1.0]]), np.array([[0.8]]), [FAMILIES["poisson"]])
+    law = ResponseLaw(Mixture.single(np.array([1.0]), np.array([0.8]), 1), [FAMILIES["poisson"]])
     mean = stats.lognorm(0.8, scale=math.e)
-    assert_allclose(law.moments_of_mean(), [[mean.mean()], [mean.std()]])
+    assert_allclose(moments_of_mean(law.eta, FAMILIES["poisson"].link), [[mean.mean()], [mean.std()]])
     assert_allclose(law.sd(np.ones(1)) ** 2, mean.mean() + mean.var())
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from bayespline.inputs.arguments import choice
+from bayespline.inputs.wording import argument
 from bayespline.noise.families.binomial import Binomial
 from bayespline.noise.families.counts import NegativeBinomial, Poisson
 from bayespline.noise.families.family import Family
@@ -22,6 +23,7 @@ def read_family(family: Any, link: Any) -> Family | None:
     names = ["identity"] if kind is None else [option.name for option in kind.links]
     if link is not None and (not isinstance(link, str) or link not in names):
         raise ValueError(
-            f"link={link!r} does not go with family={family!r}; choose {' or '.join(map(repr, names))}."
+            f"{argument('link', link)} does not go with {argument('family', family)}; choose "
+            f"{' or '.join(map(repr, names))}."
         )
     return None if kind is None else kind(kind.links[names.index(link or names[0])])

@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.special import betainc
 
+from bayespline.inputs.columns import Column
+from bayespline.inputs.wording import argument
 from bayespline.noise.families.family import Family, Response, read_counts, refuse_rows
 from bayespline.noise.families.links import Cloglog, Derivatives, Logit, ProbabilityLink, Probit
 from bayespline.noise.families.series import LOG_2PI, stirling_error
@@ -23,23 +24,29 @@ class Binomial(Family):
     links = (Logit(), Probit(), Cloglog())
     discrete = True
 
-    def read(self, y: pd.Series, weights: np.ndarray) -> Response:
-        values = y.to_numpy(dtype=float)
-        forms = "give 0 or 1, cbind(successes, failures), or a proportion with its trials as weights="
+    @property
+    def is_canonical(self) -> bool:
+        return self.link.name == "logit"
+
+    def read(self, y: Column, weights: np.ndarray) -> Response:
+        values = y.values
+        forms = "give 0 or 1, cbind(successes, failures), or a proportion with its trials as "
+        forms += argument("weights")
         refuse_rows(y, values < 0, "is negative", forms)
         refuse_rows(y, values > 1, "is above 1, which means more successes than trials,", forms)
-        if np.all((values == 0) | (values == 1)):
-            return Response(values, np.ones(len(y)), weights)
+        if not np.any((values > 0) & (values < 1)):
+            return Response(values, np.ones(len(weights)), weights)
         trials = np.rint(weights)
         successes = np.rint(values * trials)
-        odd_trials = (np.abs(weights - trials) > 1e-8 * weights) | (trials == 0)
+        odd_trials = (np.abs(weights - trials) > 1e-8 * weights) & ~np.isnan(values)
+        proportions = successes / np.maximum(trials, 1)
         refuse_rows(y, odd_trials, "is a proportion whose weight is not a whole number of trials", forms)
         # A proportion may have been rounded to two decimals, which moves it by up to 0.005.
-        odd_successes = np.abs(values - successes / trials) > 0.00501
+        odd_successes = (np.abs(values - proportions) > 0.00501) & (trials > 0)
         refuse_rows(y, odd_successes, "is not a whole number of successes out of its trials", forms)
-        return Response(successes / trials, trials, np.ones(len(y)))
+        return Response(proportions, trials, np.ones(len(weights)))
 
-    def read_pair(self, successes: pd.Series, failures: pd.Series, weights: np.ndarray) -> Response:
+    def read_pair(self, successes: Column, failures: Column, weights: np.ndarray) -> Response:
         """Check the two columns of `cbind(successes, failures)`."""
         whole = "cbind takes the counts of successes and of failures"
         won = read_counts(successes, whole, whole)
@@ -48,7 +55,7 @@ class Binomial(Family):
         return Response(won / np.maximum(trials, 1), trials, weights)
 
     def saturated_loglik(self, response: Response) -> np.ndarray:
-        mixed = self.escapes(response) == 0
+        mixed = response.weights * np.minimum(response.values, 1 - response.values) > 0.9
         y = response.values[mixed]
         n = response.weights[mixed]
         errors = stirling_error(1 / n) - stirling_error(1 / (n * y)) - stirling_error(1 / (n * (1 - y)))
@@ -72,6 +79,11 @@ class Binomial(Family):
     def derivatives(self, response: Response, eta: np.ndarray) -> Derivatives:
         successes = response.total_weights * response.values
         return self.link.derivatives(eta, successes, response.total_weights - successes)
+
+    def typical_information(self, response: Response) -> float:
+        trials = response.total_weights.sum()
+        overall = self.predictor_near(response.total_weights @ response.values / trials, trials)
+        return float(self.expected_information(overall, np.ones(())))
 
     def escapes(self, response: Response) -> np.ndarray:
         return (response.values == 1).astype(float) - (response.values == 0)

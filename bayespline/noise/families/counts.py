@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
+from bayespline.inputs.columns import Column
+from bayespline.inputs.wording import argument
 from bayespline.noise.families.family import Family, Response, Slopes, read_counts
 from bayespline.noise.families.links import MAX_EXPONENT, Derivatives, Log
 from bayespline.noise.families.series import (
@@ -32,18 +33,23 @@ class Poisson(Family):
     links = (Log(),)
     discrete = True
 
-    def read(self, y: pd.Series, weights: np.ndarray) -> Response:
+    @property
+    def is_canonical(self) -> bool:
+        return True
+
+    def read(self, y: Column, weights: np.ndarray) -> Response:
         counts = read_counts(
             y,
             "a count is 0 or more, so set any missing-value code to NaN",
-            'for a rate give the count, with offset(log(exposure)), and for an amount use family="gamma"',
+            "for a rate give the count, with offset(log(exposure)), and for an amount use "
+            + argument("family", "gamma"),
         )
-        return Response(counts, np.ones(len(y)), weights)
+        return Response(counts, np.ones(len(weights)), weights)
 
     def saturated_loglik(self, response: Response) -> np.ndarray:
         y = response.values
         at_positive = -(LOG_2PI + response.logs) / 2 - stirling_error(1 / np.maximum(y, 1))
-        return response.repeats * np.where(y > 0, at_positive, 0)
+        return response.repeats * np.where(y >= 1, at_positive, 0)
 
     def deviance(self, response: Response, eta: np.ndarray) -> np.ndarray:
         y = response.values
@@ -54,6 +60,9 @@ class Poisson(Family):
         mean = self.link.mean(eta)
         information = response.repeats * mean
         return Derivatives(response.repeats * (response.values - mean), information, information)
+
+    def typical_information(self, response: Response) -> float:
+        return float((response.repeats @ response.values + 0.5) / response.repeats.sum())
 
     def escapes(self, response: Response) -> np.ndarray:
         return -(response.values == 0).astype(float)
@@ -87,6 +96,11 @@ class NegativeBinomial(Poisson):
     typical: float = 1.0  # a typical count, at which the variance is μ cosh²(t)
 
     name = "negative_binomial"
+    limits = (0.0,)
+
+    @property
+    def is_canonical(self) -> bool:
+        return self.shape == math.inf
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -96,9 +110,15 @@ class NegativeBinomial(Poisson):
         alpha = math.sinh(parameters["shape"]) ** 2 / self.typical
         return replace(self, shape=1 / alpha if alpha else math.inf)
 
+    def orientation(self, coordinate: float) -> float:
+        return math.copysign(1, coordinate)
+
     @property
     def shape_limits(self) -> dict[float, str]:
         return {math.inf: "The shape is infinite, which is the Poisson limit: the counts vary no more."}
+
+    def typical_information(self, response: Response) -> float:
+        return min(super().typical_information(response), 3)
 
     def started(self, response: Response, eta: np.ndarray) -> Self:
         typical = max(float(response.values.mean()), 1)
@@ -119,7 +139,7 @@ class NegativeBinomial(Poisson):
         mean = self.link.mean(eta)
         at_y = 1 + y / self.shape
         at_mean = 1 + mean / self.shape
-        of_counts = y * log_ratio(np.maximum(y, 1) * at_mean, mean * at_y, y - mean)
+        of_counts = y * log_ratio(np.where(y > 0, y, 1) * at_mean, mean * at_y, y - mean)
         of_shape = self.shape * log_ratio(at_y, at_mean, (y - mean) / self.shape)
         return 2 * response.repeats * (of_counts - of_shape)
 

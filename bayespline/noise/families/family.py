@@ -10,9 +10,10 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
+from bayespline.inputs.columns import Column
+from bayespline.inputs.wording import argument, at_row
 from bayespline.noise.families.links import Derivatives, Link
 
 
@@ -23,6 +24,10 @@ class Response:
     values: np.ndarray  # y; for the binomial, the proportion of successes
     weights: np.ndarray  # divide a row's variance: the binomial's trials, or a gamma or Student row's weight
     repeats: np.ndarray  # multiply a row's log-likelihood: the weights of counts and of binary rows
+
+    def take(self, rows: np.ndarray) -> Response:
+        """Some of the rows."""
+        return Response(self.values[rows], self.weights[rows], self.repeats[rows])
 
     @cached_property
     def total_weights(self) -> np.ndarray:
@@ -58,10 +63,16 @@ class Family(ABC):
     name: ClassVar[str]
     links: ClassVar[tuple[Link, ...]]  # the default first
     discrete: ClassVar[bool] = False  # whether y × weights is a whole number
+    limits: ClassVar[tuple[float, ...]] = ()  # the shape's coordinate at each of `shape_limits`
+
+    @property
+    def is_canonical(self) -> bool:
+        """Whether the observed information is the expected one."""
+        return False
 
     @abstractmethod
-    def read(self, y: pd.Series, weights: np.ndarray) -> Response:
-        """Check a named column of numbers, whose index labels the rows in an error."""
+    def read(self, y: Column, weights: np.ndarray) -> Response:
+        """Check the response of every input row, which is NaN in those that are left out."""
 
     # The likelihood
 
@@ -71,7 +82,7 @@ class Family(ABC):
 
     @abstractmethod
     def saturated_loglik(self, response: Response) -> np.ndarray:
-        """ℓ where μ = y."""
+        """ℓ where μ = y. The share of an event that a separated row is given counts as none."""
 
     @abstractmethod
     def deviance(self, response: Response, eta: np.ndarray) -> np.ndarray:
@@ -89,6 +100,10 @@ class Family(ABC):
         """Positive weights for a step towards the mode, where the observed ones give no minimum."""
         return response.repeats * self.expected_information(eta, response.weights)
 
+    def typical_information(self, response: Response) -> float:
+        """About the information of a row at weight 1, times σ². It sets the unit of the variances."""
+        return 1.0
+
     def escapes(self, response: Response) -> np.ndarray:
         """−1 for a row whose ℓ is greatest at η = −∞, +1 for one where it is at +∞, and otherwise 0."""
         return np.zeros(len(response.values))
@@ -105,8 +120,12 @@ class Family(ABC):
         return self
 
     def slopes(self, response: Response, eta: np.ndarray) -> dict[str, Slopes]:
-        """The derivatives in each coordinate."""
+        """The derivatives in each coordinate, at `parameters`."""
         return {}
+
+    def orientation(self, coordinate: float) -> float:
+        """−1 if a coordinate of the shape is the mirror image of the one in `parameters`, and otherwise 1."""
+        return 1.0
 
     @property
     def shape_limits(self) -> dict[float, str]:
@@ -161,21 +180,21 @@ class Family(ABC):
         return np.copysign(ndtri(np.maximum(np.minimum(below, above), 1e-300)), below - above)
 
 
-def refuse_rows(y: pd.Series, faulty: np.ndarray, fault: str, cure: str) -> None:
+def refuse_rows(y: Column, faulty: np.ndarray, fault: str, cure: str) -> None:
     """Raise an error that names the first faulty row of a response, if there is one."""
     if faulty.any():
         first = int(faulty.argmax())
         raise ValueError(
-            f"The response {y.name} {fault} in {faulty.sum()} row(s), the first {y.iloc[first]:.10g} at "
-            f"index {y.index[first]}; {cure}."
+            f"The response {y.name} {fault} in {faulty.sum()} row(s), the first "
+            f"{y.values[first]:.10g} {at_row(first, y.index)}; {cure}."
         )
 
 
-def read_counts(y: pd.Series, if_negative: str, if_fractional: str) -> np.ndarray:
+def read_counts(y: Column, if_negative: str, if_fractional: str) -> np.ndarray:
     """A column as whole numbers from 0 up, with the cure for each way in which it may not be."""
-    values = y.to_numpy(dtype=float)
+    values = y.values
     counts = np.rint(values)
     refuse_rows(y, values < -1e-8, "is negative", if_negative)
     refuse_rows(y, np.abs(values - counts) > 1e-8 + 1e-14 * counts, "is not a whole number", if_fractional)
-    refuse_rows(y, counts > 1e15, "is above 1e15", 'use family="gamma" for numbers so large')
+    refuse_rows(y, counts > 1e15, "is above 1e15", f"use {argument('family', 'gamma')} for numbers so large")
     return np.abs(counts)

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
+from bayespline.inputs.columns import Column
+from bayespline.inputs.wording import argument
 from bayespline.noise.families.family import Family, Response, Slopes, refuse_rows
 from bayespline.noise.families.links import MAX_EXPONENT, Derivatives, Log, bounded_exp
 from bayespline.noise.families.series import LOG_2PI, stirling_error, stirling_slope
@@ -25,14 +26,14 @@ class Gamma(Family):
     name = "gamma"
     links = (Log(),)
 
-    def read(self, y: pd.Series, weights: np.ndarray) -> Response:
-        values = y.to_numpy(dtype=float)
+    def read(self, y: Column, weights: np.ndarray) -> Response:
+        values = y.values
         cure = (
             "a gamma response is above 0, so model whether it is 0 apart from its size, or for counts "
-            'use family="negative_binomial"'
+            f"use {argument('family', 'negative_binomial')}"
         )
         refuse_rows(y, values <= 0, "is 0 or negative", cure)
-        return Response(values, weights, np.ones(len(y)))
+        return Response(values, weights, np.ones(len(weights)))
 
     @property
     def parameters(self) -> dict[str, float]:

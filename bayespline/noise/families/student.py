@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
+from bayespline.inputs.columns import Column
 from bayespline.noise.families.family import Family, Response, Slopes
 from bayespline.noise.families.links import Derivatives, Identity
 from bayespline.noise.families.series import LOG_2PI, log_remainder, stirling_error, stirling_slope
@@ -29,9 +29,10 @@ class Student(Family):
 
     name = "student"
     links = (Identity(),)
+    limits = (0.0, math.pi / 2)
 
-    def read(self, y: pd.Series, weights: np.ndarray) -> Response:
-        return Response(y.to_numpy(dtype=float), weights, np.ones(len(y)))
+    def read(self, y: Column, weights: np.ndarray) -> Response:
+        return Response(y.values, weights, np.ones(len(weights)))
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -40,6 +41,9 @@ class Student(Family):
     def at(self, parameters: Mapping[str, float]) -> Self:
         kappa = math.sin(parameters["shape"]) ** 2
         return replace(self, shape=1 / kappa if kappa else math.inf, scale=math.exp(parameters["scale"]))
+
+    def orientation(self, coordinate: float) -> float:
+        return math.copysign(1, math.sin(2 * coordinate))
 
     @property
     def shape_limits(self) -> dict[float, str]:
@@ -77,6 +81,12 @@ class Student(Family):
     def expected_information(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
         efficiency = 1 - 2 / (self.shape + 3)
         return np.ones_like(eta) * efficiency * weights / self.scale**2
+
+    @property
+    def expected_slope(self) -> float:
+        """The derivative of the expected information's logarithm in the shape's coordinate."""
+        kappa = 1 / self.shape
+        return (1 / (1 + kappa) - 3 / (1 + 3 * kappa)) * math.sin(2 * self.parameters["shape"])
 
     def safe_information(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """The weights of the EM algorithm, whose step never lowers the likelihood."""

@@ -1,0 +1,193 @@
+"""The model of a response that is not Gaussian."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayespline.additive.dataset import Dataset
+from bayespline.additive.independent import gaussian_products, refuse_a_level_for_each_row
+from bayespline.additive.law import AdditiveLaw
+from bayespline.additive.model import Model
+from bayespline.additive.outcomes import read_outcome
+from bayespline.additive.separated import fixed_separation_doubt, random_separation_doubt
+from bayespline.engine.design import Design
+from bayespline.engine.functionals import Functionals
+from bayespline.engine.laplace.likelihood import LaplaceEvaluation, LaplaceLikelihood
+from bayespline.engine.laplace.mode import Observations
+from bayespline.engine.laplace.separation import Separation, find_separation
+from bayespline.engine.laplace.student import FisherLikelihood, student_likelihood
+from bayespline.engine.likelihood import Evaluation
+from bayespline.engine.products import CrossProducts
+from bayespline.inputs.arguments import warn
+from bayespline.laws.bands import Band
+from bayespline.laws.law import band_columns
+from bayespline.laws.response_bands import mean_columns, new_response_columns
+from bayespline.noise.families.family import Family, Response
+from bayespline.noise.families.links import Link
+from bayespline.noise.families.student import Student
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyModel(Model):
+    """The design's weights are the user's, times the information in a typical row.
+
+    `products` are those of the response on the link's scale.
+    """
+
+    family: Family
+    """At no particular shape."""
+    response: Response
+    """Of the rows in the fit."""
+    variance_weights: np.ndarray | None
+    """What divides the variance of every input row, such as its trials; None if nothing does."""
+    levels: tuple[str, ...]
+    """The failure and the success, if the response is a factor."""
+
+    @classmethod
+    def of(cls, data: Dataset, family: Family) -> FamilyModel:
+        data, y, response, weights, levels = read_outcome(data, family)
+        design = Design(data.rows, response.total_weights * family.typical_information(response))
+        if not family.discrete:
+            refuse_a_level_for_each_row(design)
+        return cls(
+            design, data, y, _link_products(design, family, response), family, response, weights, levels
+        )
+
+    def with_response(self, y: np.ndarray) -> FamilyModel:
+        response = replace(self.response, values=y)
+        products = _link_products(self.design, self.family, response)
+        return replace(self, y=self.in_every_row(y), products=products, response=response)
+
+    @cached_property
+    def separation(self) -> Separation | None:
+        """The directions in which the data put no bound on the fixed effects."""
+        return find_separation(self.design.matrix, self.family.escapes(self.response))
+
+    def likelihood(self, restricted: bool) -> LaplaceLikelihood:
+        matrix = self.design.matrix
+        family = self.family
+        response = self.response
+        if self.separation is not None:
+            response = self.separation.eased(response, family.escapes(response))
+        plain = np.append(self.products.origin, np.zeros(matrix.lead_size))
+        rows = Observations(matrix, response, self.design.offset, plain)
+        if isinstance(family, Student):
+            return student_likelihood(rows, family, restricted)
+        started = family.started(response, rows.offset + matrix.times(plain))
+        return LaplaceLikelihood(
+            rows, started, restricted, family.predictor_near(response.values, response.weights)
+        )
+
+    @property
+    def family_name(self) -> str:
+        return self.family.name
+
+    @property
+    def link(self) -> Link:
+        return self.family.link
+
+    @property
+    def noise_weights(self) -> np.ndarray | None:
+        return self.variance_weights
+
+    def shape(self, point: Evaluation) -> float:
+        return _own(point).family.shape
+
+    def information(self, point: Evaluation) -> np.ndarray:
+        return _own(point).weights
+
+    def draw(self, point: Evaluation, eta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return _own(point).family.draw(eta, self.response.weights, rng)
+
+    def row_logliks(self, point: Evaluation, eta: np.ndarray) -> np.ndarray:
+        """log p(y | η) of each row in the fit."""
+        return _own(point).family.loglik(self.response, eta)
+
+    def quantile_residuals(self, point: Evaluation, rng: np.random.Generator) -> np.ndarray:
+        """Those of the rows in the fit, which are about standard normal if the model is right."""
+        return _own(point).family.quantile_residuals(self.response, _own(point).eta, rng)
+
+    def scatter(self, law: AdditiveLaw) -> np.ndarray:
+        """Quantile residuals, times the error with which one row measures η, or a typical row if less."""
+        eta = self.predictor(law)
+        family = _families(law)[int(law.shares.argmax())]
+        residuals = family.quantile_residuals(self.response, eta, np.random.default_rng(0))
+        information = family.expected_information(eta, self.response.weights)
+        return residuals / np.sqrt(np.maximum(information, np.median(information)))
+
+    def response_columns(
+        self,
+        law: AdditiveLaw,
+        rows: Functionals,
+        band: Band,
+        rng: np.random.Generator,
+        weights: np.ndarray | None,
+    ) -> dict[str, np.ndarray]:
+        if weights is None:
+            return mean_columns(
+                band_columns(law, rows, band, rng), lambda: law.mixture(rows), len(law.shares), self.link
+            )
+        if self.family.name == "binomial" and np.any(np.abs(weights - np.rint(weights)) > 1e-8):
+            raise ValueError("weights are the new rows' trials; give whole numbers.")
+        if self.family.name in ("poisson", "negative_binomial") and np.any(weights != 1):
+            warn("weights do not change the spread of a new count; give its exposure in the offset.")
+            weights = np.ones(len(weights))
+        return new_response_columns(law.mixture(rows), _families(law), band.level, weights)
+
+    def facts(self, point: Evaluation) -> dict[str, str | float]:
+        family = _own(point).family
+        facts: dict[str, str | float] = {"family": f"{family.name} ({family.link.name} link)"}
+        if self.levels:
+            facts["success"] = f"{self.levels[1]} (against {self.levels[0]})"
+        if "shape" in family.parameters:
+            facts["shape"] = family.shape
+        if "scale" in family.parameters:
+            facts["sigma_w"] = family.scale
+        return facts
+
+    def notes(self, point: Evaluation) -> list[str]:
+        family = _own(point).family
+        notes = [note for shape, note in family.shape_limits.items() if shape == family.shape]
+        if isinstance(_own(point).likelihood, FisherLikelihood):
+            notes.append(
+                "Outliers leave some effects with two nearly equal modes, where Laplace's approximation "
+                "fails, so the variances and loglik use Fisher's information in place of the observed."
+            )
+        return notes
+
+    def doubts(self, point: Evaluation) -> list[str]:
+        doubts = []
+        escapes = self.family.escapes(self.response)
+        if self.separation is not None:
+            doubts.append(fixed_separation_doubt(self, self.separation))
+            escapes = escapes * (self.separation.leverage == 0)
+        if escapes.any() and (doubt := random_separation_doubt(self, _own(point), escapes != 0)):
+            doubts.append(doubt)
+        if self.family.name == "binomial" and np.all(self.response.weights == 1):
+            doubts += [
+                f"Every level of {group.name} in {group.text} has one binary row, which says next to nothing "
+                "of its variance; remove the term, or count each level's successes with cbind."
+                for group in self.design.groups
+                if group.has_a_level_for_each_row
+            ]
+        return doubts
+
+
+def _link_products(design: Design, family: Family, response: Response) -> CrossProducts:
+    """Least squares on the link's scale. A continuous response must leave it some noise."""
+    z = family.predictor_near(response.values, response.weights)
+    return design.least_squares(z)[0] if family.discrete else gaussian_products(design, z)
+
+
+def _own(point: Evaluation) -> LaplaceEvaluation:
+    assert isinstance(point, LaplaceEvaluation)
+    return point
+
+
+def _families(law: AdditiveLaw) -> list[Family]:
+    """The family of each of a law's components."""
+    assert isinstance(law.likelihood, LaplaceLikelihood)
+    return [law.likelihood.family_at(theta) for theta in law.thetas]
