@@ -5,8 +5,8 @@ from bayespline.additive.fit import GammFit
 from bayespline.additive.gamm import gamm
 from bayespline.bayes.posterior import posterior, pymc_model
 from bayespline.bayes.priors import EdfPrior
-from bayespline.bayes.pymc.term import pymc_term
 from bayespline.bayes.result import Posterior
+from bayespline.bayes.term import pymc_term
 from bayespline.mixed.design import MixedDesign, mixed_design
 from bayespline.mixed.equivalence import equivalence
 from bayespline.mixed.henderson import HendersonSolution, henderson

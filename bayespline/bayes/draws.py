@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayespline.bayes.pointwise import gaussian_rows
 from bayespline.bayes.versions import to_arviz
 
 SAMPLE = ("chain", "draw")
-SUMMARISED = ("sigma_s", "correlation", "sigma_w", "lam", "smooth_edf", "edf")
+SUMMARISED = ("sigma_s", "correlation", "sigma_w", "phi", "shape", "lam", "smooth_edf", "edf")
 
 
 class Variable(NamedTuple):
@@ -28,6 +29,7 @@ class Draws:
     coords: dict[str, Any] = field(default_factory=dict)
     groups: dict[str, Any] = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)
+    asked: int = 0  # how many a sampler was to make in all; an interrupted one has made fewer
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -43,20 +45,24 @@ class Draws:
         """Set a variable from its draws with the chains joined."""
         self.variables[name] = Variable((*SAMPLE, *dims), flat.reshape(*self.shape, *flat.shape[1:]))
 
-    @np.errstate(all="ignore")  # σ_w may have underflowed to 0
     def add_rows(
         self, used: np.ndarray, y: np.ndarray, weights: np.ndarray, rng: np.random.Generator
     ) -> None:
-        """Add the groups for leave-one-out and predictive checks. `mu` must be there."""
-        dims, mu = self.variables["mu"]
-        sd = self.variables["sigma_w"].values[..., None] / np.sqrt(weights[used])
+        """`add_checks` for independent Gaussian noise. `mu` must be there."""
+        sd = self.flat("sigma_w")[:, None] / np.sqrt(weights[used])
+        self.add_checks(used, y[used], *gaussian_rows(y[used], self.flat("mu"), sd, None, rng))
+
+    def add_checks(self, used: np.ndarray, y: np.ndarray, loglik: np.ndarray, new_y: np.ndarray) -> None:
+        """Add the groups for leave-one-out and predictive checks, at the `used` rows of the input.
+
+        `loglik` and `new_y` have the shape (draws, rows).
+        """
+        dims = (*SAMPLE, "row")
         self.coords["row"] = np.flatnonzero(used)
         self.groups |= {
-            "observed_data": {"y": (("row",), y[used])},
-            "log_likelihood": {
-                "y": (dims, -(((y[used] - mu) / sd) ** 2 + math.log(2 * math.pi)) / 2 - np.log(sd))
-            },
-            "posterior_predictive": {"y": (dims, rng.normal(mu, sd))},
+            "observed_data": {"y": (("row",), y)},
+            "log_likelihood": {"y": (dims, loglik.reshape(*self.shape, -1))},
+            "posterior_predictive": {"y": (dims, new_y.reshape(*self.shape, -1))},
         }
 
     def table(self) -> pd.DataFrame:

@@ -21,6 +21,7 @@ def posterior(
     *,
     sigma_s: Any = None,
     sigma_w: Any = None,
+    phi: Any = None,
     method: str | None = None,
     draws: int = 1000,
     chains: int = 4,
@@ -37,6 +38,9 @@ def posterior(
         Priors: unnamed PyMC distributions such as ``pm.HalfNormal.dist(10)``, a number to fix the
         value, or for `sigma_s` an `EdfPrior`. The defaults follow the units of the data. For a
         `GammFit`, `sigma_s` may be a dict by term or group.
+    phi : optional
+        The prior of φ under serial noise: a distribution such as ``pm.Beta.dist(2, 2)``, or a number.
+        The default is uniform.
     method : {"exact", "collapsed", "hierarchical"}, optional
         Quadrature with independent draws, the default for a `SplineFit`; or NUTS with β and η
         integrated out, the default for a `GammFit`; or NUTS with β and η explicit.
@@ -82,7 +86,7 @@ def posterior(
     options = {"draws": draws, "chains": chains, **sample_kwargs}
     if isinstance(fit, SplineFit):
         result = single_posterior(
-            fit, read_variances(fit, sigma_s, sigma_w, method), method, pointwise, rng, options
+            fit, read_variances(fit, sigma_s, sigma_w, phi, method), method, pointwise, rng, options
         )
     else:
         from bayespline.bayes.additive import additive_posterior
@@ -98,14 +102,19 @@ def default_method(fit: SplineFit | GammFit) -> str:
 
 
 def pymc_model(
-    fit: SplineFit | GammFit, *, sigma_s: Any = None, sigma_w: Any = None, form: str = "hierarchical"
+    fit: SplineFit | GammFit,
+    *,
+    sigma_s: Any = None,
+    sigma_w: Any = None,
+    phi: Any = None,
+    form: str = "hierarchical",
 ) -> Any:
     """A fit as an ordinary ``pm.Model``, to inspect or to sample with any back end.
 
     Parameters
     ----------
     fit : SplineFit or GammFit
-    sigma_s, sigma_w : optional
+    sigma_s, sigma_w, phi : optional
         Priors, as in `posterior`.
     form : {"hierarchical", "collapsed"}
         With ``beta`` and ``eta`` explicit, or integrated out. For one smooth they are those of
@@ -120,7 +129,7 @@ def pymc_model(
     instance("fit", fit, SplineFit, GammFit)
     choice("form", form, FORMS)
     if isinstance(fit, SplineFit):
-        variances = read_variances(fit, sigma_s, sigma_w, form)
+        variances = read_variances(fit, sigma_s, sigma_w, phi, form)
         from bayespline.bayes.pymc.single_model import single_model
 
         return single_model(variances, form)

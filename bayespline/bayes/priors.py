@@ -37,14 +37,14 @@ class EdfPrior:
 class Prior(Protocol):
     """A checked prior. Its `str` is for the summary."""
 
-    def log_density(self, log_sigma: np.ndarray) -> np.ndarray:
-        """The log of the density of log σ."""
+    def log_density(self, place: np.ndarray) -> np.ndarray:
+        """The log of the density of log σ, of the log of a shape, or of φ's log range."""
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray | None:
-        """Draws of σ, or None if the prior is improper."""
+        """Draws of the value itself, or None if the prior is improper."""
 
     def variable(self, name: str, sigma_w: Any = None) -> Any:
-        """Add σ to the PyMC model in context."""
+        """Add the value to the PyMC model in context."""
 
 
 class Fixed(NamedTuple):
@@ -52,8 +52,8 @@ class Fixed(NamedTuple):
 
     value: float
 
-    def log_density(self, log_sigma: np.ndarray) -> np.ndarray:
-        return np.zeros(np.shape(log_sigma))
+    def log_density(self, place: np.ndarray) -> np.ndarray:
+        return np.zeros(np.shape(place))
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return np.full(count, self.value)
@@ -73,8 +73,8 @@ class HalfT(NamedTuple):
     nu: int
     scale: float
 
-    def log_density(self, log_sigma: np.ndarray) -> np.ndarray:
-        nu, z = self.nu, log_sigma - math.log(self.scale)
+    def log_density(self, place: np.ndarray) -> np.ndarray:
+        nu, z = self.nu, place - math.log(self.scale)
         constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu * math.pi / 4) / 2
         return constant + z - (nu + 1) / 2 * np.logaddexp(0, 2 * z - math.log(nu))
 
@@ -97,8 +97,8 @@ class Ratio(NamedTuple):
     given: EdfPrior
     rate: float
 
-    def log_density(self, log_sigma: np.ndarray) -> np.ndarray:
-        z = log_sigma + math.log(self.rate)
+    def log_density(self, place: np.ndarray) -> np.ndarray:
+        z = place + math.log(self.rate)
         return z - np.exp(z)
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -173,23 +173,31 @@ def read_prior(
         if value > 1e150:
             raise ValueError(f"{name}={value:g} is out of range; give a number from 0 to 1e150.")
         return Fixed(value)
-    if getattr(given, "owner", None) is None:
-        raise ValueError(
-            f"{name} is a {type(given).__name__}, which is not a prior; give a number, or an unnamed "
-            "PyMC distribution such as pm.HalfNormal.dist(10)."
-        )
+    check_distribution(name, given, "pm.HalfNormal.dist(10)")
     from bayespline.bayes.pymc.distribution import Distribution
 
     return Distribution(name, given, in_model)
 
 
+def check_distribution(name: str, given: Any, example: str) -> None:
+    """Refuse what is no symbol of PyMC's, without importing it."""
+    if getattr(given, "owner", None) is None:
+        raise ValueError(
+            f"{name} is a {type(given).__name__}, which is not a prior; give a number, or an unnamed "
+            f"PyMC distribution such as {example}."
+        )
+
+
 def noise_prior(given: Any, known: float | None, size: float) -> Prior:
     """The prior of σ_w. `known` is the value that the fit was given."""
-    if known is None:
-        return read_prior("sigma_w", given, HalfT(3, size))
+    return read_prior("sigma_w", given, HalfT(3, size)) if known is None else held("sigma_w", given, known)
+
+
+def held(name: str, given: Any, known: float) -> Fixed:
+    """The prior of a value that the fit was given."""
     if given is not None and not (isinstance(given, numbers.Real) and given == known):
         raise ValueError(
-            f"The fit was given sigma_w={known:g}, which the posterior holds fixed; "
-            "leave sigma_w out here, or fit without it."
+            f"The fit was given {name}={known:g}, which the posterior holds fixed; "
+            f"leave {name} out here, or fit without it."
         )
     return Fixed(known)

@@ -1,4 +1,4 @@
-"""Integrals of, and independent draws from, an unnormalised density on a line or a plane.
+"""Integrals of, and independent draws from, an unnormalised density of up to three variables.
 
 A product grid is refined until a step function on it lies closely above the density. Draws are
 taken from that envelope and thinned by rejection, so they follow the density itself.
@@ -8,13 +8,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
-LogDensity = Callable[[np.ndarray, np.ndarray], np.ndarray]
+LogDensity = Callable[..., np.ndarray]
+"""It takes an array for each axis, and these broadcast together."""
 
-_SLACK = 3e-3  # the share of the mass by which the envelope may exceed the density on one strip
-_MOST_CELLS = 2_000_000
+_EXCESS = (3e-3, 3e-3, 3e-3, 4e-2)
+"""The share of the mass by which the envelope may exceed the density on one strip, by the free axes."""
+
+_MOST_CELLS = 3_000_000
 _FLOOR = -1e200
 _GAUSS = np.array([1 - 3**-0.5, 1 + 3**-0.5]) / 2
 
@@ -23,7 +28,16 @@ class Unbounded(Exception):
     """The density does not fall away at an end of the grid, so its integral may be infinite."""
 
     def __init__(self, axis: int, low: bool) -> None:
-        self.axis, self.low = axis, low
+        self.axis = axis
+        self.low = low
+
+
+class Rule(NamedTuple):
+    """Weighted points that stand for a density."""
+
+    points: Any  # the coordinates on each axis
+    weights: np.ndarray  # summing to 1
+    log_integral: float
 
 
 class Envelope:
@@ -34,102 +48,122 @@ class Envelope:
     """
 
     def __init__(self, log_density: LogDensity, axes: Sequence[np.ndarray]) -> None:
-        self._log_density, self.axes = log_density, list(axes)
-        ends = [axis[[0, -1]] for axis in axes]
+        self._log_density = log_density
+        self.axes = list(axes)
+        self._free = [k for k, axis in enumerate(axes) if len(axis) > 1]
         for _ in range(200):
-            values = self._evaluate(self.axes[0][:, None], self.axes[1][None])
+            values = self._evaluate(*np.ix_(*self.axes))
             if not self._refine(values):
                 break
-            if len(self.axes[0]) * len(self.axes[1]) > _MOST_CELLS:  # only an endless ridge needs so many
-                raise Unbounded(0, -self.axes[0][0] > self.axes[0][-1])
-        for k, (axis, end) in enumerate(zip(self.axes, ends, strict=True)):
+            if math.prod(map(len, self.axes)) > _MOST_CELLS:  # only an endless ridge needs so many
+                raise Unbounded(0, bool(-self.axes[0][0] > self.axes[0][-1]))
+        for k in self._free:
             for side in (0, -1):
-                if (
-                    len(axis) > 1
-                    and axis[side] == end[side]
-                    and values.take(side, k).max() > values.max() - 40
-                ):
+                if self.axes[k][side] == axes[k][side] and values.take(side, k).max() > values.max() - 40:
                     raise Unbounded(k, side == 0)
 
-    def _evaluate(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    def _evaluate(self, *coordinates: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return np.fmax(self._log_density(u, v), _FLOOR)
+            return np.fmax(self._log_density(*coordinates), _FLOOR)
 
     def _refine(self, values: np.ndarray) -> bool:
         """Bound each cell; then split the strips on which the bound is loose, and drop the empty ends."""
-        highest = _over_pairs(np.maximum, _over_pairs(np.maximum, values, 0), 1)
-        bumps, gaps = zip(*(_bump_and_gap(values, axis, k) for k, axis in enumerate(self.axes)), strict=True)
-        self._bounds = highest + bumps[0] + bumps[1]
-        areas = np.outer(*(np.diff(axis) if len(axis) > 1 else np.ones(1) for axis in self.axes))
+        highest = _cell_maxima(values, self._free)
+        bumps = {}
+        gaps = {}
+        for k in self._free:
+            across = [other for other in self._free if other != k]
+            peak, gap = _peak_and_gap(values, self.axes[k], k)
+            bumps[k] = _cell_maxima(peak, across) - highest
+            gaps[k] = _cell_maxima(gap, across)
+        self._bounds = sum(bumps.values(), highest)
+        volumes = _outer([np.diff(axis) if len(axis) > 1 else np.ones(1) for axis in self.axes])
         top = highest.max()
-        self._masses = areas * np.exp(np.minimum(self._bounds - top, 300))
-        level = areas * np.exp(highest - top)
-        shares, level = self._masses / level.sum(), level / level.sum()
-        # A cell's rise above its corners is charged to the axis that causes more of it.
-        charged = [np.where(bumps[k] >= bumps[1 - k], shares, level) for k in range(2)]
-        loose = [(charged[k] * np.minimum(gaps[k], 30)).sum(axis=1 - k) / _SLACK for k in range(2)]
-        if max(loose[0].max(), loose[1].max()) <= 1:
+        self._masses = volumes * np.exp(np.minimum(self._bounds - top, 300))
+        level = volumes * np.exp(highest - top)
+        shares = self._masses / level.sum()
+        level /= level.sum()
+
+        # A cell's rise above its corners is charged to the axis that causes most of it.
+        greatest = reduce(np.maximum, bumps.values(), np.zeros(1))
+        looseness = {}
+        for k in self._free:
+            charged = np.where(bumps[k] >= greatest, shares, level)
+            looseness[k] = _strip_sums(charged * np.minimum(gaps[k], 30), k) / _EXCESS[len(self._free)]
+        if all(loose.max() <= 1 for loose in looseness.values()):
             return False
-        for k, axis in enumerate(self.axes):
-            if len(axis) > 1:
-                # One spare strip on each side gives the slopes that bound its neighbour.
-                alive = np.flatnonzero(shares.sum(axis=1 - k) > 1e-25)
-                kept = np.arange(max(alive[0] - 1, 0), min(alive[-1] + 2, len(axis) - 1))
-                parts = np.where(loose[k] > 1, np.minimum(np.ceil(1.2 * np.sqrt(loose[k])), 8), 1)[kept]
-                places = np.append(0, np.cumsum(parts))
-                self.axes[k] = np.unique(
-                    np.interp(np.arange(places[-1] + 1), places, axis[kept[0] : kept[-1] + 2])
-                )
+        for k, loose in looseness.items():
+            self.axes[k] = _finer(self.axes[k], _strip_sums(shares, k), loose)
         return True
 
-    def nodes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-        """A Gauss rule on the grid: both coordinates, weights that sum to 1, and the log of the integral."""
-        points, widths = [], []
-        for axis in self.axes:
-            fixed = len(axis) == 1
-            points.append(axis if fixed else (axis[:-1, None] + np.diff(axis)[:, None] * _GAUSS).ravel())
-            widths.append(np.ones(1) if fixed else np.repeat(np.diff(axis) / 2, 2))
-        values = self._evaluate(points[0][:, None], points[1][None])
-        weights = np.outer(*widths) * np.exp(values - values.max())
+    def rule(self) -> Rule:
+        """A Gauss rule on the grid."""
+        nodes = list(self.axes)
+        widths = [np.ones(1)] * len(nodes)
+        for k in self._free:
+            alive = _strip_sums(self._masses, k) > 1e-12 * self._masses.sum()
+            steps = np.diff(self.axes[k])[alive]
+            nodes[k] = (self.axes[k][:-1][alive, None] + steps[:, None] * _GAUSS).ravel()
+            widths[k] = np.repeat(steps / 2, 2)
+        values = self._evaluate(*np.ix_(*nodes))
+        weights = _outer(widths) * np.exp(values - values.max())
         total = weights.sum()
-        i, j = np.nonzero(weights > 1e-10 * total)
-        return points[0][i], points[1][j], weights[i, j] / total, float(values.max() + math.log(total))
+        kept = np.nonzero(weights > 1e-10 * total)
+        points = [axis[index] for axis, index in zip(nodes, kept, strict=True)]
+        return Rule(points, weights[kept] / total, float(values.max() + math.log(total)))
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Independent draws, of shape (2, count)."""
-        cumulative, found = np.cumsum(self._masses), np.empty((2, 0))
+        """Independent draws, of shape (axes, count)."""
+        cumulative = np.cumsum(self._masses)
+        found = np.empty((len(self.axes), 0))
         while found.shape[1] < count:
             size = int(1.25 * (count - found.shape[1])) + 20
-            cell = np.unravel_index(
-                np.searchsorted(cumulative, cumulative[-1] * rng.random(size)), self._masses.shape
-            )
-            u, v = (
-                axis[i] + np.diff(axis)[i] * rng.random(size) if len(axis) > 1 else axis[i]
-                for axis, i in zip(self.axes, cell, strict=True)
-            )
-            accepted = self._evaluate(u, v) + rng.exponential(size=size) >= self._bounds[cell]
-            found = np.hstack([found, np.stack([u, v])[:, accepted]])
+            chosen = np.searchsorted(cumulative, cumulative[-1] * rng.random(size))
+            cell = np.unravel_index(chosen, self._masses.shape)
+            points = np.array([axis[index] for axis, index in zip(self.axes, cell, strict=True)])
+            for k in self._free:
+                points[k] += np.diff(self.axes[k])[cell[k]] * rng.random(size)
+            accepted = self._evaluate(*points) + rng.exponential(size=size) >= self._bounds[cell]
+            found = np.hstack([found, points[:, accepted]])
         return found[:, :count]
 
 
-def _over_pairs(function: np.ufunc, values: np.ndarray, k: int) -> np.ndarray:
-    """Combine neighbours along axis k, unless it is fixed."""
-    if values.shape[k] == 1:
-        return values
-    return function(values[1:], values[:-1]) if k == 0 else function(values[:, 1:], values[:, :-1])
+def _outer(factors: Sequence[np.ndarray]) -> np.ndarray:
+    return reduce(np.multiply.outer, factors)
 
 
-def _bump_and_gap(values: np.ndarray, axis: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
-    """Along axis k, how far a cell can rise above its corners, and how far it can be from level.
+def _strip_sums(cells: np.ndarray, k: int) -> np.ndarray:
+    """The sums over all axes but k."""
+    return cells.sum(axis=tuple(other for other in range(cells.ndim) if other != k))
+
+
+def _cell_maxima(values: np.ndarray, along: Sequence[int]) -> np.ndarray:
+    """The greater of each two neighbours, along these axes."""
+    for k in along:
+        lines = values.swapaxes(0, k)
+        values = np.maximum(lines[1:], lines[:-1]).swapaxes(0, k)
+    return values
+
+
+def _peak_and_gap(values: np.ndarray, axis: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """On each edge along axis k, how high the function can rise, and how far it can be from level.
 
     A concave function stays under the continuations of its neighbouring chords, and a convex one
     under its ends.
     """
-    lines = values if k == 0 else values.T
-    if len(axis) == 1:
-        return np.zeros((1, 1)), np.zeros((1, 1))
-    steps, h = np.diff(lines, axis=0), np.diff(axis)[:, None]
-    slopes, bump = steps / h, np.zeros(steps.shape)
-    bump[1:-1] = np.maximum(np.minimum(slopes[:-2], -slopes[2:]), 0) * h[1:-1]
-    bump, gap = (_over_pairs(np.maximum, part, 1) for part in (bump, bump + np.abs(steps)))
-    return (bump, gap) if k == 0 else (bump.T, gap.T)
+    rises = np.diff(values.swapaxes(0, k), axis=0)
+    steps = np.diff(axis).reshape(-1, *[1] * (values.ndim - 1))
+    slopes = rises / steps
+    bump = np.zeros_like(rises)
+    bump[1:-1] = np.maximum(np.minimum(slopes[:-2], -slopes[2:]), 0) * steps[1:-1]
+    return _cell_maxima(values, [k]) + bump.swapaxes(0, k), (bump + np.abs(rises)).swapaxes(0, k)
+
+
+def _finer(axis: np.ndarray, shares: np.ndarray, looseness: np.ndarray) -> np.ndarray:
+    """The nodes with each loose strip divided, and without the strips at the ends that have no share."""
+    alive = np.flatnonzero(shares > 1e-25)
+    # One spare strip on each side gives the slopes that bound its neighbour.
+    kept = np.arange(max(alive[0] - 1, 0), min(alive[-1] + 2, len(axis) - 1))
+    parts = np.where(looseness > 1, np.minimum(np.ceil(1.2 * np.sqrt(looseness)), 8), 1)[kept]
+    places = np.append(0, np.cumsum(parts))
+    return np.unique(np.interp(np.arange(places[-1] + 1), places, axis[kept[0] : kept[-1] + 2]))

@@ -19,7 +19,7 @@ from bayespline.inputs.arguments import Seed, choice, warn
 from bayespline.report import Summarised, Summary
 from bayespline.smoothing.fit import SplineFit
 
-_NEUTRAL = {"deriv": 0, "extrapolate": "linear", "groups": True, "scale": "response"}
+_NEUTRAL: dict[str, Any] = {"deriv": 0, "extrapolate": "linear", "groups": True, "scale": "response"}
 """The options that only one kind of fit has, each at the value which asks for nothing."""
 
 

@@ -10,10 +10,12 @@ import numpy as np
 from bayespline.bayes.account import Account, Sampling
 from bayespline.bayes.averaged import AveragedCurve, curves_given
 from bayespline.bayes.draws import SAMPLE, Draws, Variable
-from bayespline.bayes.exact import Variances
+from bayespline.bayes.exact import Points, Variances
+from bayespline.bayes.pointwise import gaussian_rows
 from bayespline.bayes.priors import Fixed
 from bayespline.bayes.result import Posterior
 from bayespline.bayes.smoothness import EdfPlot
+from bayespline.noise.serial import Correlation, log_range_of, phi_of, series_of
 from bayespline.smoothing.fit import SplineFit, problem_of
 from bayespline.spline.pieces import stencil
 
@@ -21,7 +23,7 @@ MAX_KNOTS, MAX_ROWS = 2000, 100_000
 """The limits of the hierarchical form, whose gradient costs knots² + rows."""
 
 
-def read_variances(fit: SplineFit, sigma_s: Any, sigma_w: Any, form: str) -> Variances:
+def read_variances(fit: SplineFit, sigma_s: Any, sigma_w: Any, phi: Any, form: str) -> Variances:
     """Check the size and the priors."""
     data = problem_of(fit).data
     if form == "hierarchical" and (data.m > MAX_KNOTS or data.n > MAX_ROWS):
@@ -30,7 +32,7 @@ def read_variances(fit: SplineFit, sigma_s: Any, sigma_w: Any, form: str) -> Var
             f'has {data.m:,} and {data.n:,}; use "exact" or "collapsed", which give the same posterior at '
             "any size."
         )
-    return Variances(problem_of(fit), sigma_s, sigma_w)
+    return Variances(problem_of(fit), sigma_s, sigma_w, phi)
 
 
 def single_posterior(
@@ -42,59 +44,98 @@ def single_posterior(
     options: dict[str, Any],
 ) -> Posterior:
     """`options` has `draws`, `chains` and whatever else goes to PyMC."""
-    problem, envelope, prior_edf = problem_of(fit), variances.envelope(), variances.prior_edf()
-    *points, log_evidence = envelope.nodes()
-    log_bayes_factor = (
-        math.nan if prior_edf is None else log_evidence - variances.envelope(null=True).nodes()[-1]
-    )
+    points, weights, log_evidence = variances.posterior.rule
+    prior_edf = variances.prior_edf()
+    if prior_edf is None:
+        log_evidence = log_bayes_factor = math.nan
+    else:
+        log_bayes_factor = log_evidence - variances.integral(null=True).rule.log_integral
+
     if method == "exact":
         shape = options["chains"], options["draws"]
-        u, v = envelope.draws(math.prod(shape), rng)
-        draws = _complete(variances, shape, u, v)
-        sampling = Sampling(description=f"exact, {len(u):,} independent draws")
+        drawn = variances.posterior.draws(math.prod(shape), rng)
+        draws = _as_draws(variances, drawn, shape)
+        sampling = Sampling(description=f"exact, {math.prod(shape):,} independent draws")
     else:
-        from bayespline.bayes.pymc.nuts import diagnose, sample
-        from bayespline.bayes.pymc.single_model import single_model
-
-        typical = np.exp([np.average(logs, weights=points[2]) for logs in points[:2]])
-        start = dict(zip(("sigma_s", "sigma_w"), typical, strict=True))
-        draws = sample(single_model(variances, method, pointwise), start, int(rng.integers(2**31)), options)
-        with np.errstate(divide="ignore"):
-            u, v = np.log(draws.flat("sigma_s")), np.log(draws.flat("sigma_w"))
-        draws.add("edf", variances.surface.edf(2 * (v - u)))
-        points = [u, v, np.ones(len(u))]
-        sampling = diagnose(draws, method)
+        draws, sampling = _sample(variances, method, pointwise, rng, options)
+        points = drawn = _as_points(draws)
+        weights = np.ones(math.prod(draws.shape))
     if pointwise:
-        data, used = problem.data, problem.data.used
-        if "mu" not in draws.variables:
-            rows = stencil(
-                data.knots.values, data.knots.values[data.to_rows(np.arange(data.m))[used].astype(int)]
-            )
-            draws.add("mu", curves_given(problem, rows, u, v, rng), "row")
-        draws.add_rows(used, data.y.values, data.row_weights, rng)
-        draws.groups["constant_data"] = {"x": (("row",), data.x.values[used])}
-    edf = float(variances.surface.edf(2 * (points[1] - points[0])[points[2].argmax()]))
-    law = AveragedCurve(problem, points[0], points[1], points[2], edf)
-    priors = {"sigma_s": str(variances.sigma_s), "sigma_w": str(variances.sigma_w)}
-    subject = f"the spline of {problem.data.y.name} on {problem.data.x.name}"
+        _add_rows(draws, variances, drawn, rng)
+
+    data = variances.problem.data
+    priors = {name: str(prior) for name, prior in variances.priors.items()}
     return Posterior(
         method=method,
         log_bayes_factor=log_bayes_factor,
-        log_evidence=math.nan if prior_edf is None else log_evidence,
+        log_evidence=log_evidence,
         _fit=fit,
         _draws=draws,
-        _law=law,
-        _account=Account(subject=subject, priors=priors, sampling=sampling),
-        _smoothness=EdfPlot(problem=problem, prior_edf=prior_edf),
+        _law=AveragedCurve(variances, points, weights),
+        _account=Account(
+            subject=f"the spline of {data.y.name} on {data.x.name}", priors=priors, sampling=sampling
+        ),
+        _smoothness=EdfPlot(
+            problem=variances.problem,
+            prior_edf=prior_edf,
+            is_phi_free=variances.serial is not None,
+            prior_phi=None
+            if variances.phi is None
+            else variances.phi.draws(20_000, np.random.default_rng(0)),
+        ),
     )
 
 
-def _complete(variances: Variances, shape: tuple[int, int], u: np.ndarray, v: np.ndarray) -> Draws:
-    """The variables that follow from draws of log σ_s and log σ_w. A fixed one keeps its last digit."""
-    with np.errstate(over="ignore"):
-        values = {
-            name: np.full(len(logs), prior.value) if isinstance(prior, Fixed) else np.exp(logs)
-            for name, prior, logs in (("sigma_s", variances.sigma_s, u), ("sigma_w", variances.sigma_w, v))
-        }
-        values |= {"lam": np.exp(2 * (v - u)), "edf": variances.surface.edf(2 * (v - u))}
+@np.errstate(over="ignore")
+def _values(at: Points) -> dict[str, np.ndarray]:
+    return {"sigma_s": np.exp(at.log_sigma_s), "sigma_w": np.exp(at.log_sigma_w), "phi": phi_of(at.log_range)}
+
+
+@np.errstate(over="ignore")
+def _as_draws(variances: Variances, at: Points, shape: tuple[int, int]) -> Draws:
+    """The parameters and what follows from them. A fixed one keeps its last digit."""
+    values = {
+        name: np.full(shape, prior.value) if isinstance(prior, Fixed) else _values(at)[name]
+        for name, prior in variances.priors.items()
+    }
+    values |= {"lam": np.exp(at.rho), "edf": variances.edf(at)}
     return Draws({name: Variable(SAMPLE, flat.reshape(shape)) for name, flat in values.items()})
+
+
+@np.errstate(divide="ignore")
+def _as_points(draws: Draws) -> Points:
+    sigma_w = draws.flat("sigma_w")
+    phi = draws.flat("phi") if "phi" in draws.variables else np.zeros(len(sigma_w))
+    return Points(np.log(draws.flat("sigma_s")), np.log(sigma_w), log_range_of(phi))
+
+
+def _sample(
+    variances: Variances,
+    form: str,
+    pointwise: bool,
+    rng: np.random.Generator,
+    options: dict[str, Any],
+) -> tuple[Draws, Sampling]:
+    from bayespline.bayes.pymc.nuts import diagnose, sample
+    from bayespline.bayes.pymc.single_model import single_model
+
+    model = single_model(variances, form, pointwise)
+    draws = sample(model, _values(variances.typical()), int(rng.integers(2**31)), options)
+    draws.add("edf", variances.edf(_as_points(draws)))
+    return draws, diagnose(draws, form)
+
+
+def _add_rows(draws: Draws, variances: Variances, at: Points, rng: np.random.Generator) -> None:
+    data = variances.problem.data
+    used = data.used
+    if "mu" not in draws.variables:
+        rows = stencil(data.knots.values, data.to_rows(data.knots.values)[used])
+        draws.add("mu", curves_given(variances, rows, at, rng), "row")
+    correlations = None
+    if variances.phi is not None:
+        series = series_of(data.x.values[used])
+        correlations = (Correlation(series, np.exp(-log_range) * series.gaps) for log_range in at.log_range)
+    y = data.y.values[used]
+    sd = draws.flat("sigma_w")[:, None] / np.sqrt(data.row_weights[used])
+    draws.add_checks(used, y, *gaussian_rows(y, draws.flat("mu"), sd, correlations, rng))
+    draws.groups["constant_data"] = {"x": (("row",), data.x.values[used])}

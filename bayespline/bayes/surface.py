@@ -18,9 +18,17 @@ from bayespline.smoothing.criteria import Problem
 TOLERANCE = 1e-5
 """The error allowed in the deviance, for each unit by which it lies above its minimum, and one more."""
 
+
+def powers_of_series(order: int) -> np.ndarray:
+    """Row i has the coefficients of the i-th Chebyshev polynomial."""
+    return np.array(
+        [np.pad(chebyshev.cheb2poly(row), (0, order - 1 - i)) for i, row in enumerate(np.eye(order))]
+    )
+
+
 _NODES = chebyshev.chebpts1(16)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
-_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(row), (0, 15 - i)) for i, row in enumerate(np.eye(16))])
+_TO_POWERS = powers_of_series(len(_NODES))
 
 
 class Surface:
@@ -33,7 +41,7 @@ class Surface:
         solver = problem.solver
         self.null_dim, self.rank, self.dof = solver.null_dim, problem.rank, problem.dof(restricted=True)
         self.scatter, self.null_rss = problem.data.scatter, solver.null_rss
-        self._constant = problem.constant(restricted=True)
+        self.constant = problem.constant(restricted=True)
         low, high = max(solver.span[0] - 18, solver.floor), solver.span[1] + 12
         edges = np.linspace(low, high, math.ceil((high - low) / (5 if self.rank < 2000 else 12)) + 1)
         todo, least, starts, series = np.column_stack([edges[:-1], edges[1:]]), math.inf, [], []
@@ -89,7 +97,7 @@ class Surface:
     def loglik(self, log_sigma_s: Any, log_sigma_w: Any, xp: Any = np) -> Any:
         """The restricted log-likelihood."""
         D, log_Q = self.at(2 * (log_sigma_w - log_sigma_s), xp)
-        return -deviance_from_logs(self.dof, log_Q, D, self._constant, log_sigma_w, xp) / 2
+        return -deviance_from_logs(self.dof, log_Q, D, self.constant, log_sigma_w, xp) / 2
 
     def edf(self, rho: Any) -> Any:
         """d − dD/dρ."""

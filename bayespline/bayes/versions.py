@@ -30,6 +30,15 @@ def linalg() -> Any:
     return pt.linalg
 
 
+def ancestors(variables: list[Any]) -> Iterator[Any]:
+    """Some symbols, and all on which they depend."""
+    try:
+        from pytensor.graph.traversal import ancestors
+    except ImportError:
+        from pytensor.graph.basic import ancestors
+    return ancestors(variables)
+
+
 def to_arviz(groups: Mapping[str, Any]) -> Any:
     """ArviZ's own container for some named datasets."""
     with quietly():

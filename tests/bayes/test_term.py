@@ -110,3 +110,23 @@ def test_a_wrong_argument_leaves_the_model_empty(arguments, message):
 def test_it_needs_a_model():
     with pytest.raises(ValueError, match="inside `with pm"):
         bs.pymc_term("f", np.arange(9))
+
+
+def test_a_minibatch_has_the_knots_of_all_its_rows(rng):
+    x = rng.random(40)
+    with pm.Model() as model:
+        batch, _ = pm.Minibatch(x, x, batch_size=5)
+        term = bs.pymc_term("f", batch)
+    at, value, beta, eta = pm.draw([batch, term, model["f_beta"], model["f_eta"]], mode="FAST_COMPILE")
+    design = bs.mixed_design(x)
+    F, R = design.at(at)
+    np.testing.assert_allclose(value, F[:, 1:] @ beta + (R - design.R.mean(axis=0)) @ eta, atol=1e-8)
+
+
+def test_times_that_have_wrapped_around_32_bits_are_pointed_out():
+    milliseconds = 1_700_000_000_000 + 86_400_000 * np.arange(30)
+    with pm.Model():
+        with pytest.warns(UserWarning, match="wrapped around.*astype"):
+            bs.pymc_term("f", pm.Data("wrapped", milliseconds))
+        bs.pymc_term("g", pm.Data("floats", milliseconds.astype(float)))
+        bs.pymc_term("h", pm.Data("years", np.arange(1990, 2020)))

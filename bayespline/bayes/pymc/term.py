@@ -6,72 +6,42 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import PPoly
 
 from bayespline.bayes.priors import Freedom, read_prior
-from bayespline.bayes.versions import quietly
-from bayespline.inputs.arguments import instance, positive
+from bayespline.bayes.versions import ancestors, quietly
+from bayespline.inputs.arguments import warn
 from bayespline.inputs.columns import column
-from bayespline.mixed.design import DEFAULT_KNOTS, split_for
-from bayespline.spline.penalty import CURVATURE, AnyPenalty
+from bayespline.mixed.design import split_for
+from bayespline.spline.penalty import AnyPenalty
 from bayespline.spline.pieces import Splines
 from bayespline.spline.split import centred
+
+with quietly():
+    import pymc as pm
+    import pytensor.tensor as pt
+    from pymc.data import MinibatchOp
+    from pytensor.compile import SharedVariable
+    from pytensor.graph.replace import clone_replace
 
 _INFORMATION = 4.0
 """The precision of one row, in units of `scale`, to which the sampler's coordinates are suited."""
 
+_SUSPECT = 2**24
+"""Integers that have wrapped around 32 bits land anywhere in that range, and so mostly beyond this."""
 
-def pymc_term(
-    name: str,
-    x: Any,
-    *,
-    penalty: AnyPenalty = CURVATURE,
-    k: int | None = None,
-    sigma_s: Any = None,
-    scale: float = 1.0,
-) -> Any:
-    """Add a smooth of x, with its own σ_s, to the PyMC model in context, and return its values.
 
-    The term averages to 0 over the rows, so add an intercept. Its variables are ``{name}_sigma_s``,
-    ``{name}_beta`` for the linear part and ``{name}_eta``.
-
-    Parameters
-    ----------
-    name : str
-    x : array-like or pm.Data
-        With ``pm.Data``, ``pm.set_data`` evaluates the same curve at new values.
-    penalty : Penalty or array
-    k : int, optional
-        The number of knots; by default every distinct x, up to 100.
-    sigma_s : optional
-        An unnamed PyMC distribution, or a number. The default is half-Cauchy.
-    scale : float
-        The size that the default priors expect the term to have. 1 suits a log or a logit, or a
-        standardised response.
-
-    Examples
-    --------
-    >>> import pymc as pm
-    >>> with pm.Model() as model:
-    ...     log_rate = pm.Normal("level") + bs.pymc_term("trend", np.arange(6))
-    ...     counts = pm.Poisson("counts", pm.math.exp(log_rate), observed=[2, 3, 6, 9, 4, 1])
-    >>> "trend_sigma_s" in model.named_vars
-    True
-    """
-    with quietly():
-        import pymc as pm
-        import pytensor.tensor as pt
-
-    instance("name", name, str)
-    model, scale = pm.Model.get_context(error_if_none=False), positive("scale", scale)
+def add_term(name: str, x: Any, penalty: AnyPenalty, k: int, sigma_s: Any, scale: float) -> Any:
+    """The work of `pymc_term`."""
+    model = pm.Model.get_context(error_if_none=False)
     if model is None:
         raise ValueError("pymc_term adds variables to a model; call it inside `with pm.Model():`.")
-    symbolic = isinstance(x, pt.Variable)
-    with quietly():
-        values = column(x.eval(mode="FAST_COMPILE") if symbolic else x, "x", dates=True).values
+    is_symbolic = isinstance(x, pt.Variable)
+    values = column(_all_rows(x, model) if is_symbolic else x, "x", dates=True).values
     if missing := np.count_nonzero(np.isnan(values)):
         raise ValueError(f"x has {missing:,} missing value(s), and a term cannot drop rows; drop them first.")
     ones = np.ones(len(values))
-    split = split_for(values, ones, penalty, DEFAULT_KNOTS if k is None else k)
+    split = split_for(values, ones, penalty, k)
     if not split.eigenvalues[0] > 0:
         raise ValueError("x has too few distinct values to be curved; use a linear term.")
     default = Freedom.of(split.eigenvalues, split.null.states.shape[2]).default(scale, len(values))
@@ -87,15 +57,47 @@ def pymc_term(
         sizes = np.sqrt(np.mean(null(values) ** 2, axis=0))
         z = pm.StudentT(f"{name}_beta_z", nu=3, sigma=2.5, shape=free)
         coef = pt.concatenate([pm.Deterministic(f"{name}_beta", z * (scale / sizes)), coef])
-
-    # A row reads the four coefficients of its own cubic piece, so a gradient costs rows + knots².
     pieces = Splines(null.knots, np.concatenate([null.states, penalised.states], axis=2)).to_ppoly()
+    return _evaluate(pieces, coef, x if is_symbolic else values)
+
+
+def _all_rows(x: Any, model: Any) -> np.ndarray:
+    """The values of a symbolic x, with each minibatch replaced by all the rows that it is drawn from."""
+    whole = {}
+    for part in ancestors([x]):
+        if part.owner is not None and isinstance(part.owner.op, MinibatchOp):
+            whole[part] = part.owner.inputs[part.index]
+        elif part in model.free_RVs:
+            warn(
+                f"x depends on the random variable {part.name!r}, so the knots come from one draw of its "
+                "prior, and differ from run to run; give an x that is data."
+            )
+        elif isinstance(part, SharedVariable):
+            _warn_if_wrapped(part)
+    with quietly():
+        return clone_replace(x, whole, rebuild_strict=False).eval(mode="FAST_COMPILE")
+
+
+def _warn_if_wrapped(data: Any) -> None:
+    if getattr(data, "dtype", None) != "int32":
+        return
+    largest = np.abs(data.get_value().astype(float)).max(initial=0)
+    if largest > _SUSPECT:
+        warn(
+            f"pm.Data keeps the integers of {data.name!r} in 32 bits, and they reach {largest:,.0f}. Any "
+            "that were beyond 2,147,483,647, as times in milliseconds are, have wrapped around into "
+            "nonsense; give pm.Data floats, with .astype(float)."
+        )
+
+
+def _evaluate(pieces: PPoly, coef: Any, x: Any) -> Any:
+    """A row reads the four coefficients of its own cubic piece, so a gradient costs rows + knots²."""
     cubics = pt.dot(pieces.c.reshape(math.prod(pieces.c.shape[:2]), -1), coef).reshape((4, -1))
-    if symbolic:
+    if isinstance(x, np.ndarray):
+        piece = np.searchsorted(pieces.x[1:-1], x, side="right")
+        t = x - pieces.x[piece]
+    else:
         x = x.astype("float64").ravel()
         piece = pt.searchsorted(pt.constant(pieces.x[1:-1]), x, side="right")
         t = x - pt.constant(pieces.x)[piece]
-    else:
-        piece = np.searchsorted(pieces.x[1:-1], values, side="right")
-        t = values - pieces.x[piece]
     return ((cubics[0][piece] * t + cubics[1][piece]) * t + cubics[2][piece]) * t + cubics[3][piece]

@@ -1,0 +1,111 @@
+"""The priors of φ and of a family's shape. Each is a `Prior`, for every method."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from bayespline.bayes.priors import Fixed, HalfT, Prior, check_distribution, held, read_prior
+from bayespline.inputs.arguments import positive
+from bayespline.inputs.wording import argument
+from bayespline.noise.families.family import Family
+from bayespline.noise.serial import AR1, read_phi
+
+
+class UniformPhi:
+    """The default for φ. Its log range then has Gumbel's law."""
+
+    def log_density(self, place: np.ndarray) -> np.ndarray:
+        return -place - np.exp(-place)
+
+    def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.random(count)
+
+    def variable(self, name: str, sigma_w: Any = None) -> Any:
+        import pymc as pm
+
+        return pm.Beta(name, 1.0, 1.0)  # unlike Uniform's, its transform keeps the digits of a tiny φ
+
+    def __str__(self) -> str:
+        return "uniform from 0 to 1"
+
+
+class Dispersion:
+    """The default for the shape of a negative binomial or a gamma.
+
+    1/√shape is the sd of the noise beyond Poisson's, as a share of the mean. So it is a size on the link's
+    scale, and has the prior that σ_w has for s = 1.
+    """
+
+    _size = HalfT(3, 1.0)
+
+    def log_density(self, place: np.ndarray) -> np.ndarray:
+        return self._size.log_density(-place / 2) - math.log(2)
+
+    def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self._size.draws(count, rng) ** -2
+
+    def variable(self, name: str, sigma_w: Any = None) -> Any:
+        import pymc as pm
+
+        return pm.Deterministic(name, self._size.variable(f"{name}_cv") ** -2)
+
+    def __str__(self) -> str:
+        return f"1/√shape is {self._size}"
+
+
+class Tails:
+    """The default for Student's degrees of freedom, which are at least 1: the excess is gamma."""
+
+    _RATE = 0.1
+
+    @np.errstate(divide="ignore")
+    def log_density(self, place: np.ndarray) -> np.ndarray:
+        excess = np.expm1(np.clip(place, 0, 300))
+        return np.log(self._RATE**2 * excess) - self._RATE * excess + place
+
+    def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return 1 + rng.gamma(2, 1 / self._RATE, count)
+
+    def variable(self, name: str, sigma_w: Any = None) -> Any:
+        import pymc as pm
+
+        return pm.Deterministic(name, 1 + pm.Gamma(f"{name}_excess", 2.0, np.float64(self._RATE)))
+
+    def __str__(self) -> str:
+        return f"1 + Gamma(2, scale={1 / self._RATE:g})"
+
+
+def phi_prior(given: Any, serial: AR1 | None) -> Prior | None:
+    """The prior of φ, for a fit that was given `serial`; None for independent noise."""
+    if serial is None:
+        if given is not None:
+            raise ValueError(
+                "phi is for a fit with serial noise; leave it out, or fit with "
+                f"{argument('correlation', 'ar1')}."
+            )
+        return None
+    if serial.phi is not None:
+        return held("phi", given, serial.phi)
+    if given is None:
+        return UniformPhi()
+    if isinstance(given, numbers.Real):
+        return Fixed(read_phi(given))
+    check_distribution("phi", given, "pm.Beta.dist(2, 2)")
+    from bayespline.bayes.pymc.distribution import PhiDistribution
+
+    return PhiDistribution("phi", given)
+
+
+def shape_prior(given: Any, family: Family | None) -> Prior | None:
+    """The prior of the shape; None where the family, which is None for the Gaussian, has none."""
+    if family is None or "shape" not in family.parameters:
+        if given is not None:
+            raise ValueError("shape is for the negative binomial, gamma and Student families; leave it out.")
+        return None
+    if isinstance(given, numbers.Real):
+        return Fixed(positive("shape", given))
+    return read_prior("shape", given, Tails() if family.name == "student" else Dispersion())
