@@ -170,7 +170,7 @@ class Variances:
     def _ranges(self) -> np.ndarray:
         """The first grid for the log range."""
         if self.serial is None:
-            return log_range_of([self.problem.phi])
+            return np.array([self.problem.log_range])
         low, high = self.serial.range_edges[[0, -1]]
         inside = np.linspace(low, high, math.ceil(2 * (high - low)))
         landmarks = getattr(self.phi, "landmarks", inside)

@@ -12,8 +12,8 @@ from bayespline.plots.style import BLUE, GREEN, GREY, VERMILION, legend_above, l
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARKS = ((VERMILION, "--", "D"), (GREEN, "-.", "s"))
-"""The colour, dash and marker of each point estimate in turn."""
+_MARKS = ((VERMILION, "--"), (GREEN, "-."))
+"""The colour and dash of each point estimate in turn."""
 
 _MOST_DOTS = 4000
 
@@ -44,9 +44,9 @@ def draw_rivals(ax: Any, edf: Panel, phi: Panel) -> np.ndarray:
     stride = -(-len(phi.posterior) // _MOST_DOTS)
     dots = np.asarray(phi.posterior)[::stride], np.asarray(edf.posterior)[::stride]
     joint.scatter(*dots, s=5, color=BLUE, alpha=0.2, linewidths=0, rasterized=True)
-    for name, (colour, _, marker) in zip(edf.marks, _MARKS, strict=False):
-        style = {"color": colour, "markeredgecolor": "white", "markersize": 7, "clip_on": False}
-        joint.plot(phi.marks.get(name, phi.marks["REML"]), edf.marks[name], marker, label=name, **style)
+    for name in phi.marks:
+        style = {"color": VERMILION, "markeredgecolor": "white", "markersize": 7, "clip_on": False}
+        joint.plot(phi.marks[name], edf.marks[name], "D", label=name, **style)
     joint.set(xlabel=phi.label, ylabel=edf.label, xlim=_range_of(phi))
     legend_above(joint)
     if len(axes) > 1:
@@ -68,7 +68,7 @@ def _draw_densities(axis: Axes, panel: Panel) -> None:
     axis.plot(x, density, color=BLUE, linewidth=1.5)
     if panel.prior is not None:
         axis.plot(x, _density(panel.prior, edges), color=GREY, linestyle=":", linewidth=1.8, label="Prior")
-    for (name, value), (colour, dash, _) in zip(panel.marks.items(), _MARKS, strict=False):
+    for (name, value), (colour, dash) in zip(panel.marks.items(), _MARKS, strict=False):
         axis.axvline(value, color=colour, linestyle=dash, linewidth=1.4, label=name)
     axis.set(xlabel=literal(panel.label), ylabel="density", ylim=(0, 1.25 * density.max()))
 

@@ -11,7 +11,7 @@ from bayespline.bayes.exact import Points, Variances
 from bayespline.bayes.pymc.flat import flat
 from bayespline.bayes.pymc.serial import add_normal, whiten
 from bayespline.bayes.versions import quietly
-from bayespline.noise.serial import Correlation, series_of
+from bayespline.noise.serial import phi_of, series_of
 from bayespline.spline.dense import Dense
 from bayespline.spline.split import split_at_knots
 
@@ -106,7 +106,7 @@ def _for_serial_noise(variances: Variances, F: np.ndarray, R: np.ndarray, phi: A
     series = problem.series
     assert series is not None
     typical = variances.typical()
-    correlation = Correlation(series, np.exp(-typical.log_range) * series.gaps)
+    correlation = series.at(float(phi_of(typical.log_range)))
     roots = np.sqrt(problem.data.totals)
     F = F * roots[:, None]
     R = R * roots[:, None]
