@@ -71,7 +71,6 @@ def _run(options: argparse.Namespace) -> str:
         with _drafts_of(paths) as drafts:
             if options.out:
                 write_table(drafts[0], table, by_row(fit, post))
-            del table  # A large one makes room for the checks.
             if options.plot:
                 _save_figure(drafts[-1], post or fit, options)
             report = Report.of(fit, post)

@@ -7,9 +7,18 @@ import numpy as np
 
 from bayespline.inputs.arguments import warn
 from bayespline.inputs.wording import argument
-from bayespline.tables.cells import clean, is_blank, is_missing, looks_like_value, shorten, skipping
+from bayespline.tables.cells import (
+    StoredNumber,
+    clean,
+    is_blank,
+    is_missing,
+    looks_like_value,
+    shorten,
+    skipping,
+)
 from bayespline.tables.grid import BLOCK_ROWS, Grid, Packed
 from bayespline.tables.header import COMMENT_MARK, Head, Header, Record, checked_header
+from bayespline.tables.shelf import Shelf
 
 _NOTE = "note"
 """The name of a column for the words that some rows have after their last cell."""
@@ -45,6 +54,7 @@ class _Body:
         self._width = len(header.names)
         self._least_width = _last_column_of_values(head, header)
         self._columns: list[list[Packed]] = [[] for _ in range(self._width + 1)]  # The last is for notes.
+        self._shelf = Shelf()
         self._block: list[str] = []  # Row after row. A list for each would keep the garbage collector busy.
         self._notes: dict[int, str] = {}  # By the row's position in the block.
         self._noted_rows = 0
@@ -101,7 +111,10 @@ class _Body:
         for position, note in self._notes.items():
             notes[position] = note
         for column, cells in zip(self._columns, [*named, notes], strict=True):
-            column.append(Packed.of(cells, typed=self._separator is None))
+            is_stored = (
+                None if self._separator else np.array([isinstance(each, StoredNumber) for each in cells])
+            )
+            column.append(Packed(cells, self._shelf, is_stored))
         self._block = []
         self._notes = {}
 

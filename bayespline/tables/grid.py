@@ -1,4 +1,4 @@
-"""A table as text, packed so that it takes about as much memory as its file."""
+"""A table as text, packed in blocks of rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,40 +6,38 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayespline.tables.cells import StoredNumber
+from bayespline.tables.shelf import Shelf
 
 BLOCK_ROWS = 10_000
 """How many rows are held as separate strings at a time, while a table is read or written."""
 
 
-@dataclass(frozen=True, eq=False)
 class Packed:
-    """Consecutive cells of one column. As strings of their own, each would take 60 bytes more."""
+    """Consecutive cells of one column, as one text. Apart, each would take 60 bytes more."""
 
-    text: str
-    """The cells, with a zero character between them."""
-    stored: np.ndarray | None = None
-    """Which cells are a `StoredNumber`; None in a text file."""
-
-    @classmethod
-    def of(cls, cells: Sequence[str], *, typed: bool) -> "Packed":
-        """Pack cells. They are `typed` if some may be a `StoredNumber`."""
-        stored = np.array([isinstance(cell, StoredNumber) for cell in cells]) if typed else None
-        return cls("\0".join(cells), stored)
+    def __init__(self, cells: Sequence[str], shelf: Shelf, is_stored: np.ndarray | None = None) -> None:
+        self._fetch = shelf.put("\0".join(cells))
+        self._count = len(cells)
+        self._stored = is_stored
 
     def __len__(self) -> int:
-        return self.text.count("\0") + 1
+        return self._count
+
+    @property
+    def text(self) -> str:
+        """The cells, with a zero character between them."""
+        return self._fetch()
 
     def cells(self) -> list[str]:
         """The cells again."""
         cells = self.text.split("\0")
-        if self.stored is not None:
-            for index in np.flatnonzero(self.stored).tolist():
-                cells[index] = StoredNumber(cells[index])
+        for index in np.flatnonzero(self.is_stored()).tolist():
+            cells[index] = StoredNumber(cells[index])
         return cells
 
     def is_stored(self) -> np.ndarray:
         """Mark the cells that are a `StoredNumber`."""
-        return np.zeros(len(self), dtype=bool) if self.stored is None else self.stored
+        return np.zeros(len(self), dtype=bool) if self._stored is None else self._stored
 
     def is_blank(self) -> bool:
         """Tell whether no cell shows anything."""

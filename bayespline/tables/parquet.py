@@ -10,6 +10,7 @@ from bayespline.progress import Progress
 from bayespline.tables.cells import clean
 from bayespline.tables.grid import BLOCK_ROWS, Grid, Packed
 from bayespline.tables.hints import Hints
+from bayespline.tables.shelf import Shelf
 from bayespline.tables.source import check_expanded_size
 
 _LEAST_CELL_BYTES = 8
@@ -59,6 +60,7 @@ def _read(pa: Any, data: bytes, hints: Hints) -> Grid:
     names = about.schema.to_arrow_schema().names
     file = pa.parquet.ParquetFile(io.BytesIO(data), read_dictionary=range(about.num_columns))
     columns: list[list[Packed]] = [[] for _ in names]
+    shelf = Shelf()
     start = 0
     size = 0
     with Progress("Reading", about.num_rows) as progress:
@@ -68,7 +70,7 @@ def _read(pa: Any, data: bytes, hints: Hints) -> Grid:
             here = kept[start : start + len(batch)]
             if here.any():
                 for column, values in zip(columns, batch.filter(here).columns, strict=True):
-                    column.append(_packed(pa, values))
+                    column.append(_packed(pa, values, shelf))
             start += len(batch)
             progress.advance(len(batch))
     return Grid([clean(name) for name in names], columns, np.flatnonzero(kept) + 1, None)
@@ -81,7 +83,7 @@ def _expanded_size(pa: Any, values: Any) -> int:
     return int(lengths[values.indices.drop_null().to_numpy()].sum())
 
 
-def _packed(pa: Any, values: Any) -> Packed:
+def _packed(pa: Any, values: Any, shelf: Shelf) -> Packed:
     if pa.types.is_dictionary(values.type):
         values = values.dictionary_decode()
     if pa.types.is_duration(values.type):
@@ -94,4 +96,4 @@ def _packed(pa: Any, values: Any) -> Packed:
         test(values.type) for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
     )
     stored = values.is_valid().to_numpy(zero_copy_only=False) & is_number
-    return Packed("\0".join((text or "").replace("\0", "\ufffd") for text in texts), stored)
+    return Packed([(text or "").replace("\0", "\ufffd") for text in texts], shelf, stored)

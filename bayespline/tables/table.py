@@ -131,8 +131,9 @@ class Table:
         parts = []
         is_present = []
         for block in self._blocks(name):
+            text = block.text
             # Plain text, as most large files are, needs no Python call for each cell.
-            texts = list(map(str.strip if block.text.isascii() else trim, block.text.split("\0")))
+            texts = list(map(str.strip if text.isascii() else trim, text.split("\0")))
             is_present.append(~missing_values(texts, self._hints.na))
             parts.append("\0".join(compress(texts, is_present[-1].tolist())))
         return Cells(name, "\0".join(filter(None, parts)), self.grid.rows[np.concatenate(is_present)])

@@ -5,6 +5,7 @@ import gzip
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -76,7 +77,7 @@ def _write_text(path: Path, table: Table, added: pd.DataFrame) -> None:
     mark = table.decimal
     separator = _separator(path, table)
     header = [_guarded(name) for name in [*table.grid.names, *added.columns]]
-    texts = [*header, *(block.text for column in table.grid.columns for block in column)]
+    texts = chain(header, (block.text for column in table.grid.columns for block in column))
     # Excel takes UTF-8 for a legacy code page unless it is marked, and ASCII needs no mark.
     encoding = "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
     with _open_text(path, encoding) as file, Progress("Writing", len(table)) as progress:
@@ -95,7 +96,8 @@ def _write_text(path: Path, table: Table, added: pd.DataFrame) -> None:
 
 def _needs_quotes(block: tuple[Packed, ...], separator: str, mark: str) -> bool:
     is_in_numbers = separator in f"{mark}-+'" or separator.isalnum()
-    return is_in_numbers or any(special in cells.text for cells in block for special in f'{separator}"\n\r')
+    text = "".join(cells.text for cells in block)
+    return is_in_numbers or any(special in text for special in f'{separator}"\n\r')
 
 
 def _open_text(path: Path, encoding: str) -> TextIO:
@@ -119,7 +121,7 @@ def _separator(path: Path, table: Table) -> str:
 
 def _user_text(packed: Packed, mark: str) -> list[str]:
     cells = packed.cells()
-    is_plain = packed.stored is None or mark == "."
+    is_plain = mark == "." or not packed.is_stored().any()
     if is_plain and all(_guarded(shape) == shape for shape in shapes_in(packed.text)):
         return cells
     return [cell.replace(".", mark) if isinstance(cell, StoredNumber) else _guarded(cell) for cell in cells]

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from files import workbook, xy
 
-from bayespline.tables import body, cells, source
+from bayespline.tables import body, cells, shelf, source
 
 ROWS = "1 2.0\n2 2.9\n3 4.2\n"
 XY = ([1, 2, 3], [2.0, 2.9, 4.2])
@@ -255,6 +255,17 @@ def test_a_workbook_that_is_damaged_or_too_large_names_the_cause(read, monkeypat
 def test_the_size_of_a_block_changes_nothing(read, monkeypatch, rows):
     monkeypatch.setattr(body, "BLOCK_ROWS", rows)
     monkeypatch.setattr(cells, "_CHUNK", rows)
+    monkeypatch.setattr(shelf, "IN_MEMORY", rows)
+    assert read("x,y\n1,é\n2,北\n").labels("y").tolist() == ["é", "北"]
+    with pytest.warns(UserWarning, match="notes"):
+        notes = read("x y\n1 2\n2 3 new\n3 4\n4 5\n5 6 old\n").labels("note")
+    assert notes.dropna().to_dict() == {1: "new", 4: "old"}
     assert xy(read(CSV)) == XY
     with pytest.raises(ValueError, match="row 5 holds the total"):
         xy(read("g,x,y\na,1,1.5\nb,2,-2.25\nc,3,4\nTotal,6,3.25\n"))
+
+
+def test_a_large_table_stays_in_memory_if_no_temporary_file_can_be_written(read, monkeypatch, tmp_path):
+    monkeypatch.setattr(shelf, "IN_MEMORY", 0)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    assert xy(read(CSV)) == XY
