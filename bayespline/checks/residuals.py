@@ -76,7 +76,7 @@ def standardised(white: np.ndarray, sd: float, residuals: np.ndarray, y: np.ndar
     return np.full(len(white), np.nan)
 
 
-def rows_of(column: Column, rows: np.ndarray) -> Column:
+def rows_of(column: Column, rows: np.ndarray | slice) -> Column:
     """Some rows of a column, by position or by a mask."""
     times = None if column.times is None else column.times[rows]
     return replace(column, values=column.values[rows], index=None, times=times)

@@ -43,7 +43,7 @@ class Timeline:
     @cached_property
     def order(self) -> np.ndarray:
         """The rows, series by series and in time within each; on large data, the first of them."""
-        return np.lexsort((self.time.values, self.labels))[:_MOST_ROWS]
+        return np.lexsort((self.time.values, self.labels))[:_MOST_ROWS].copy()  # A view would keep them all.
 
     @cached_property
     def moments(self) -> np.ndarray:

@@ -29,20 +29,26 @@ _MOST_KNOTS_REFITTED = 4000
 
 
 def check_smooth(
-    problem: Problem, solution: Solution, residuals: np.ndarray, leverage: np.ndarray, sigma_w: float
+    problem: Problem,
+    solution: Solution,
+    fitted: np.ndarray,
+    residuals: np.ndarray,
+    leverage: np.ndarray,
+    sigma_w: float,
 ) -> Checks:
-    """Check a fit, given its residuals and leverages at every input row."""
+    """Check a fit, given its fitted values, residuals and leverages at every input row."""
     data = problem.data
-    rows = data.knots.order
+    positions = np.sort(data.knots.order)
+    rows = slice(None) if data.n == len(residuals) else positions  # A slice copies nothing.
     x = rows_of(data.x, rows)
     y = rows_of(data.y, rows)
-    white = RowNoise(data.row_weights[rows], problem.correlation).whiten(residuals[rows])
+    white_leverage = leverage if problem.correlation is None else data.to_rows(solution.white_leverages)
     record = Residuals(
-        values=standardised(white, sigma_w, residuals[rows], y.values),
-        leverage=leverage[rows] if problem.correlation is None else solution.white_leverages,
-        fitted=y.values - residuals[rows],
+        values=standardised(_whitened(problem, residuals)[rows], sigma_w, residuals[rows], y.values),
+        leverage=white_leverage[rows],
+        fitted=fitted[rows],
         response=y,
-        positions=rows,
+        positions=positions,
         index=data.index,
         variables={in_formula(x.name): x},
         is_gamm=False,
@@ -51,6 +57,13 @@ def check_smooth(
     timeline = Timeline(x, np.zeros(data.n, dtype=np.int8), problem.serial or AR1(), is_modelled)
     curve = Flexibility("The curve", float(leverage[rows].sum()))
     return run_checks(record, [curve], timeline, None if is_modelled else partial(_rival, problem))
+
+
+def _whitened(problem: Problem, residuals: np.ndarray) -> np.ndarray:
+    order = problem.data.knots.order
+    white = np.full(len(residuals), np.nan)
+    white[order] = RowNoise(problem.data.row_weights[order], problem.correlation).whiten(residuals[order])
+    return white
 
 
 def _rival(problem: Problem) -> Rival | None:

@@ -181,7 +181,7 @@ class SplineFit(Summarised):
 
     @cached_property
     def _checks(self) -> Checks:
-        return check_smooth(self._problem, self._law.solution, self.residuals, self.leverage, self.sigma_w)
+        return check_smooth(self._problem, self._law.solution, *self._by_row, self.sigma_w)
 
     def check(self, *, seed: Seed = None) -> pd.DataFrame:
         """Ask whether the model suits the data. Nothing here is random, so `seed` has no effect.
