@@ -10,9 +10,9 @@ import pandas as pd
 
 from bayespline.additive.law import AdditiveLaw
 from bayespline.additive.model import Model
+from bayespline.engine.curvature import Curvature
 from bayespline.engine.identifiability import confounded
 from bayespline.engine.likelihood import Evaluation, Likelihood
-from bayespline.engine.search import search
 from bayespline.engine.threads import one_thread
 from bayespline.terms.term import Component, Variance
 
@@ -33,8 +33,13 @@ class Estimate:
     def of(cls, model: Model, restricted: bool) -> Estimate:
         """Search for the peak of REML's likelihood, or else of ML's."""
         with one_thread(model.design.transform.n):
-            likelihood = model.likelihood(restricted)
-            return cls(model, likelihood, *search(likelihood))
+            likelihood, optimum = model.search(restricted)
+        return cls(model, likelihood, *optimum)
+
+    @cached_property
+    def curvature(self) -> Curvature:
+        """Of the likelihood at its peak."""
+        return Curvature.at(self.likelihood, self.point)
 
     @cached_property
     def law(self) -> AdditiveLaw:

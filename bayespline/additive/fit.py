@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from bayespline.additive.estimate import Estimate
+from bayespline.additive.noise_sd import noise_sd_table
 from bayespline.additive.predictions import Predictions
 from bayespline.additive.summary import group_tables, variance_notes
-from bayespline.engine.row_covariances import row_covariances
+from bayespline.engine.row_covariances import fitted_covariances
 from bayespline.engine.threads import one_thread
 from bayespline.inputs.arguments import Seed
 from bayespline.inputs.columns import read_only
@@ -28,6 +29,7 @@ class GammFit(Summarised):
     ----------
     sigma_w : float
         The noise's standard deviation at weight 1. It is Student's scale, and 1 in the other families.
+        With `sigma` it is the geometric mean over the rows.
     edf : float
         The trace of the hat matrix, group effects included.
     loglik : float
@@ -74,6 +76,34 @@ class GammFit(Summarised):
         return self._estimate.model.shape(self._estimate.point)
 
     @property
+    def phi(self) -> float:
+        """The correlation of the noise in rows one `step` apart; 0 without `correlation`."""
+        return self._estimate.model.phi(self._estimate.point)
+
+    @property
+    def step(self) -> float:
+        """The median gap within series, in units of time (days for dates); NaN without `correlation`."""
+        return self._estimate.model.step
+
+    def noise_sd(self, data: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The noise's standard deviation at weight 1, in the rows of `data`, which is by default the fit's.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate, lower, upper``. `data` needs only the columns of `sigma`.
+
+        Examples
+        --------
+        >>> table = {"y": [9, 10, 11, 10, 20, 30], "g": list("aaabbb")}
+        >>> bs.gamm("y ~ g", table, sigma="~ g").noise_sd({"g": ["a", "b"]}).round(1)
+           estimate  lower  upper
+        0       1.0    0.5    6.3
+        1      10.0    5.2   62.8
+        """
+        return noise_sd_table(self._estimate, data, level)
+
+    @property
     def fixed_effects(self) -> pd.DataFrame:
         """``estimate, sd, lower, upper`` by parametric coefficient, with 95% limits."""
         design = self._estimate.model.design
@@ -113,10 +143,11 @@ class GammFit(Summarised):
     def _leverage(self) -> np.ndarray:
         model = self._estimate.model
         elimination = self._estimate.point.conditional.elimination
+        noise = model.row_noise(self._estimate.point)
         with one_thread(elimination.n):
-            variances = row_covariances(model.design.matrix, elimination, elimination.inverse())
+            covariances = fitted_covariances(model.design.matrix, elimination, elimination.inverse(), noise)
         leverage = np.full(len(model.data.used), np.nan)
-        leverage[model.data.used] = variances * model.information(self._estimate.point)
+        leverage[model.data.used] = noise.diagonal_with(covariances)
         return leverage
 
     @property

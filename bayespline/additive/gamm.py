@@ -6,17 +6,24 @@ import sys
 from collections import ChainMap
 from typing import Any
 
-from bayespline.additive.dataset import count_rows, read_dataset
+from bayespline.additive.dataset import Dataset, count_rows, read_dataset
 from bayespline.additive.estimate import Estimate
 from bayespline.additive.fit import GammFit, fit_of
 from bayespline.additive.generalised import FamilyModel
 from bayespline.additive.independent import IndependentModel
+from bayespline.additive.model import Model
+from bayespline.additive.noisy import NoisyModel
+from bayespline.additive.series import columns_of
 from bayespline.engine.identifiability import refuse_absorbed_groups
 from bayespline.engine.threads import one_thread
 from bayespline.formula.parse import parse
+from bayespline.formula.specs import Formula
 from bayespline.inputs.arguments import choice, warn
 from bayespline.inputs.columns import column_names
+from bayespline.inputs.wording import argument
 from bayespline.noise.families import read_family
+from bayespline.noise.families.family import Family
+from bayespline.noise.serial import AR1, read_correlation
 
 
 def gamm(
@@ -27,6 +34,8 @@ def gamm(
     method: str = "reml",
     family: str = "gaussian",
     link: str | None = None,
+    correlation: AR1 | str | None = None,
+    sigma: str | None = None,
 ) -> GammFit:
     """Fit smooths, linear terms and group effects together.
 
@@ -46,6 +55,11 @@ def gamm(
         ``cbind(successes, failures)``, or a proportion. Student's t is for numbers with outliers.
     link : str, optional
         For the binomial, "logit" (the default), "probit" or "cloglog". Counts and the gamma have "log".
+    correlation : AR1 or "ar1", optional
+        Serial noise, such as ``bs.AR1("week", by="cow")``. "ar1" is one series in the smooths' variable.
+    sigma : str, optional
+        A formula for the log of the noise's standard deviation, such as ``"~ s(x) + C(g)"``. Its
+        smooths have 20 knots by default. This and `correlation` are for the Gaussian family.
 
     Returns
     -------
@@ -62,16 +76,38 @@ def gamm(
     """
     choice("method", method, ("reml", "ml"))
     chosen = read_family(family, link)
+    serial = read_correlation(correlation)
+    if chosen is not None:
+        _refuse_gaussian_noise(chosen, correlation=serial, sigma=sigma)
     caller = sys._getframe(1)
     scope = ChainMap(dict(caller.f_locals), caller.f_globals)
     names = column_names(data)
-    parsed = parse(formula, names, count_rows(data, names), scope, data=data)
+    rows = count_rows(data, names)
+    parsed = parse(formula, names, rows, scope, data=data)
+    spread = None if sigma is None else parse(sigma, names, rows, scope, data=data, response=False)
+    further = [*(columns_of(serial, names) if serial else ()), *(spread.columns if spread else ())]
     with one_thread():
-        dataset = read_dataset(parsed, data, weights)
-        model = IndependentModel.of(dataset) if chosen is None else FamilyModel.of(dataset, chosen)
+        model = _model(read_dataset(parsed, data, weights, further), chosen, serial, spread)
         refuse_absorbed_groups(model.design, model.products)
     estimate = Estimate.of(model, restricted=method == "reml")
     fit = fit_of(estimate)
     for doubt in estimate.doubts:
         warn(doubt)
     return fit
+
+
+def _refuse_gaussian_noise(family: Family, **arguments: Any) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise ValueError(
+                f"{argument(name)} is for the Gaussian family, not {argument('family', family.name)}; leave "
+                "out one of them. A group effect or a smooth of time can take up a family's extra variation."
+            )
+
+
+def _model(data: Dataset, family: Family | None, serial: AR1 | None, spread: Formula | None) -> Model:
+    if family is not None:
+        return FamilyModel.of(data, family)
+    if serial is None and spread is None:
+        return IndependentModel.of(data)
+    return NoisyModel.of(data, serial, spread)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,10 +15,14 @@ from bayespline.engine.design import Design
 from bayespline.engine.functionals import Functionals
 from bayespline.engine.likelihood import Evaluation, Likelihood
 from bayespline.engine.products import CrossProducts
+from bayespline.engine.search import Optimum, search
+from bayespline.engine.spread import Spread
 from bayespline.inputs.columns import Column
 from bayespline.laws.bands import Band
 from bayespline.laws.law import band_columns
 from bayespline.noise.families.links import Identity, Link
+from bayespline.noise.gaussian import RowNoise
+from bayespline.noise.serial import AR1
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +35,19 @@ class Model(ABC):
     """The response, in every input row."""
     products: CrossProducts
     """Of least squares under the design's weights."""
+    serial: AR1 | None = field(default=None, kw_only=True)
+    """The serial noise that the user asked for."""
+    spread: Spread | None = field(default=None, kw_only=True)
+    """The columns of `sigma`, if it was given."""
 
     @abstractmethod
     def likelihood(self, restricted: bool) -> Likelihood:
         """The marginal likelihood of the parameters: REML's, or else ML's."""
+
+    def search(self, restricted: bool) -> tuple[Likelihood, Optimum]:
+        """The likelihood's highest peak, and the likelihood to which its θ belongs."""
+        likelihood = self.likelihood(restricted)
+        return likelihood, search(likelihood)
 
     @property
     def has_white_noise(self) -> bool:
@@ -78,9 +91,26 @@ class Model(ABC):
         """The precision with which each row in the fit measures its η, times σ_w²."""
         return self.design.weights
 
+    def row_noise(self, point: Evaluation) -> RowNoise:
+        """The same with the rows' correlation."""
+        return RowNoise(self.information(point))
+
+    def phi(self, point: Evaluation) -> float:
+        """The correlation of the noise in rows one `step` apart."""
+        return 0.0
+
+    @property
+    def step(self) -> float:
+        return math.nan
+
+    def log_sd_slopes(self, likelihood: Likelihood, data: Any) -> np.ndarray | None:
+        """What θ multiplies to give log(sd/σ_w) in the rows of a table, or the input's; None if that is 0."""
+        return None
+
     def draw(self, point: Evaluation, eta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """New responses for the rows in the fit, which are the last axis of `eta`."""
-        return eta + rng.standard_normal(eta.shape) * point.sigma_w / np.sqrt(self.information(point))
+        noise = self.row_noise(point).draw(math.prod(eta.shape[:-1]), rng)
+        return eta + point.sigma_w * noise.reshape(eta.shape)
 
     def scatter(self, law: AdditiveLaw) -> np.ndarray:
         """Residuals of the rows in the fit, to draw around a curve on the link's scale."""

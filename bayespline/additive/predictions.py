@@ -118,7 +118,7 @@ class Predictions:
         return frame
 
     def _weights(self, band: Band, weights: Any, data: Any, frame: pd.DataFrame) -> np.ndarray | None:
-        """The new rows' weights, if the band needs them."""
+        """The new rows' weights, if the band needs them. Under `sigma`, each part of the law has its own."""
         own = self.model.noise_weights
         if data is None and weights is None and band.interval == "prediction":
             weights = own
@@ -128,7 +128,8 @@ class Predictions:
         if isinstance(weights, pd.Series) and len(weights) > 1 and (data is None or hasattr(data, "iloc")):
             rows = Column(np.empty(len(frame)), "data", frame.index)
             common_index({"data": rows, "weights": column(weights, "weights")})
-        return result
+        slopes = None if result is None else self.model.log_sd_slopes(self.law.likelihood, data)
+        return result if slopes is None else result * np.exp(-2 * self.law.thetas @ slopes.T)
 
     def _determined(self, rows: Functionals) -> Functionals:
         """The same, with no value where the data determine none."""

@@ -13,6 +13,8 @@ import numpy as np
 
 from bayespline.engine.elimination import Elimination
 from bayespline.engine.matrix import ModelMatrix
+from bayespline.noise.gaussian import RowNoise
+from bayespline.noise.serial import Tridiagonal
 from bayespline.spline.compiled import kernel
 
 _CELLS_AT_ONCE = 4_000_000
@@ -44,6 +46,17 @@ def row_covariances(
         across = np.einsum("lij,ljw->liw", -C[levels], AKT, order="C")
         _add_lead(*matrix.local, *matrix.lead, rows, partners, within, across, levels.start, result)
     return result
+
+
+def fitted_covariances(
+    matrix: ModelMatrix, elimination: Elimination, inverse: np.ndarray, noise: RowNoise
+) -> Tridiagonal:
+    """Each fitted value's variance over σ_w², and under serial noise its covariance with the one before."""
+    variances = row_covariances(matrix, elimination, inverse)
+    if noise.correlation is None:
+        return Tridiagonal(variances, np.zeros(matrix.rows), np.arange(matrix.rows))
+    previous = noise.correlation.series.previous
+    return Tridiagonal(variances, row_covariances(matrix, elimination, inverse, previous), previous)
 
 
 def _runs_of_levels(matrix: ModelMatrix) -> Iterator[tuple[slice, np.ndarray]]:

@@ -51,7 +51,7 @@ def band_columns(
     start = 0
     for mixture in law.mixtures(points):
         stop = start + mixture.means.shape[1]
-        parts.append(band.columns(mixture, None if weights is None else weights[start:stop], critical))
+        parts.append(band.columns(mixture, None if weights is None else weights[..., start:stop], critical))
         start = stop
     if len(parts) == 1:
         return parts[0]

@@ -27,7 +27,7 @@ wiggles <- function(x, k, w) {
 
 # `ours` has gamm's arguments. Every row is in the one level of `all`, under which curves and crossed groups go.
 from_nlme <- function(ours, fixed, random = NULL, correlation = NULL, spread = list(), data = rows,
-                      file = "tests/additive/series.csv", curve = NULL, k = 8) {
+                      file = "tests/additive/series.csv", curve = NULL, k = 12) {
   data$all <- 1
   data$inverse <- if (is.null(ours$weights)) 1 else 1 / data[[ours$weights]]
   if (!is.null(curve)) data$R <- wiggles(data[[curve]], k, 1 / data$inverse)
@@ -67,7 +67,7 @@ cases <- list(
                         y ~ t + z, ~ 1 | subject, corCAR1(0.3, form = ~ t | subject, fixed = TRUE)),
   crossed = from_nlme(list(formula = "y ~ t + z + (1 | rater)", correlation = within_subject),
                       y ~ t + z, list(all = pdIdent(~ factor(rater) - 1)), corCAR1(form = ~ t | all / subject)),
-  everything = from_nlme(list(formula = "y ~ s(t, k=8) + z + arm + (1 | subject)", correlation = within_subject,
+  everything = from_nlme(list(formula = "y ~ s(t, k=12) + z + arm + (1 | subject)", correlation = within_subject,
                               sigma = "~ arm + t", weights = "w"),
                          y ~ t + z + arm, list(all = pdIdent(~ R - 1), subject = ~1),
                          corCAR1(form = ~ t | all / subject), list(by_arm, varExp(form = ~t)), curve = "t"),

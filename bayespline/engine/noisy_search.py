@@ -1,0 +1,78 @@
+"""The search for a `NoisyLikelihood`'s peak, with what lies outside θ: φ = 0, and the λ of the spread."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from bayespline.engine.descent import descend
+from bayespline.engine.gaussian import GaussianEvaluation
+from bayespline.engine.noisy import NoisyEvaluation, NoisyLikelihood
+from bayespline.engine.search import Optimum, search
+from bayespline.engine.spread import SpreadScale
+
+_TIE = 1e-7
+"""Deviances that differ by less count as equal."""
+
+_SETTLED = 1e-4
+"""The change in the θ of the spread's curves at which their search ends."""
+
+_MAX_UPDATES = 60
+
+
+def search_noisy(likelihood: NoisyLikelihood) -> Optimum:
+    """The best point. Its own likelihood has φ given as 0 if that is best, and the spread's best scale."""
+    optimum = _with_best_scale(search(likelihood))
+    if likelihood.phi is not None:
+        return optimum
+    serial = cast(NoisyEvaluation, optimum.point)
+    start = np.delete(serial.theta, likelihood.of_range)
+    independent = search(replace(serial.likelihood, phi=0.0, start=start))
+    gain = independent.point.deviance - serial.deviance
+    # A tie at a larger φ is a ridge, which the fit must keep in order to warn of it.
+    is_zero = gain < -_TIE or (gain < _TIE and serial.phi < 1e-3)
+    return _with_best_scale(independent) if is_zero else optimum
+
+
+def _with_best_scale(optimum: Optimum) -> Optimum:
+    """Settle the λ of the spread's curves, and again if a search from there finds a higher peak."""
+    point = cast(NoisyEvaluation, optimum.point)
+    scale = point.likelihood.scale
+    if scale is None or not scale.spread.has_curves:
+        return optimum
+    for _ in range(4):
+        settled, converged = _settled(point)
+        optimum = search(replace(settled.likelihood, start=settled.theta))
+        point = cast(NoisyEvaluation, optimum.point)
+        if point.deviance > settled.deviance - 1e-4:
+            return optimum._replace(converged=optimum.converged and converged)
+    return optimum._replace(converged=False)
+
+
+def _settled(point: NoisyEvaluation) -> tuple[NoisyEvaluation, bool]:
+    """Choose λ on the working model and descend at that λ, in turn, until λ stays."""
+    for _ in range(_MAX_UPDATES):
+        old = point.likelihood.scale
+        assert old is not None
+        try:
+            working = cast(GaussianEvaluation, search(point.working_model()).point)
+            moved = _rescaled(point, old, SpreadScale(old.spread, working))
+        except np.linalg.LinAlgError:
+            break
+        tolerance = max(point.likelihood.rounding, 1e-9)
+        point = cast(NoisyEvaluation, descend(moved.likelihood, moved, tolerance).point)
+        if np.abs(np.abs(working.theta) - np.abs(old.working.theta)).max() < _SETTLED:
+            return point, True
+    return point, False
+
+
+def _rescaled(point: NoisyEvaluation, old: SpreadScale, new: SpreadScale) -> NoisyEvaluation:
+    """The point on another scale. A curve keeps its shape if its variance grows, and else shrinks with it."""
+    place = point.likelihood.of_spread
+    gamma = old.to_gamma @ point.theta[place]
+    larger = np.maximum(np.abs(old.roots), np.abs(new.roots))
+    theta = point.theta.copy()
+    theta[place] = new.coordinates(gamma * np.sign(new.roots) / np.maximum(larger, 1e-300))
+    return replace(point.likelihood, scale=new, start=None).at(theta)
