@@ -1,6 +1,6 @@
 """How often `bs.linearity_test` finds a curve in a straight line, at the 5% level, under serial noise.
 
-python benchmarks/studies_level.py [--trials 1000]
+python benchmarks/studies_level.py [--trials 500]
 """
 
 from __future__ import annotations
@@ -37,9 +37,7 @@ def percentage(share: float, trials: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="The level of the test of linearity under serial noise.")
-    parser.add_argument(
-        "--trials", type=int, default=1000, help="a fifth as many are run without correlation"
-    )
+    parser.add_argument("--trials", type=int, default=500, help="a fifth as many are run without correlation")
     trials = parser.parse_args().trials
     fewer = max(trials // 5, 1)
     print(f'| Rows | φ | Rejected with `correlation="ar1"`, % | Without, % | At most {TARGET:.0%} |')

@@ -98,9 +98,14 @@ def linearity_test(fit: SplineFit, *, draws: int = 10_000, seed: Seed = None) ->
     problem = problem_of(fit)
     _check_testable(problem)
 
-    null = with_best_phi_at(problem, math.inf)
     curve = problem if fit.method == "reml" else with_best_phi(problem, "reml")
-    statistic = _statistic(null, curve)
+    best = choose(curve, "reml").rho
+    if best == math.inf:
+        null = curve
+        statistic = 0.0
+    else:
+        null = with_best_phi_at(problem, math.inf)
+        statistic = max(2 * (_loglik(curve, best) - _loglik(null, math.inf)), 0.0)
     notes = []
     if statistic == 0:
         as_large = draws
@@ -141,14 +146,6 @@ def _check_testable(problem: Problem) -> None:
             f"With {problem.data.n} rows, a curve cannot be told from noise; "
             f"give at least {d + 2} rows, or give sigma_w to smooth."
         )
-
-
-def _statistic(null: Problem, curve: Problem) -> float:
-    """Each problem is at the best φ for its hypothesis."""
-    best = choose(curve, "reml").rho
-    if best == math.inf:
-        return 0.0
-    return max(2 * (_loglik(curve, best) - _loglik(null, math.inf)), 0.0)
 
 
 def _loglik(problem: Problem, rho: float) -> float:

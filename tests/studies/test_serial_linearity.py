@@ -1,6 +1,7 @@
 """The test of linearity under serial noise."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from samples import serial_wave
 from scipy import linalg, optimize, stats
@@ -77,6 +78,16 @@ def test_lines_in_serial_noise_pass_only_if_the_fit_allows_for_it(rng):
 
     assert stats.binomtest(rejections("ar1"), 40, 0.05).pvalue > 0.01
     assert rejections(None) > 20
+
+
+def test_the_summary_says_when_the_noise_is_not_as_assumed(data_folder):
+    lake = pd.read_csv(data_folder / "lakehuron.csv")
+    plain = bs.linearity_test(bs.smooth("year", "level", data=lake), seed=0)
+    serial = bs.linearity_test(bs.smooth("year", "level", data=lake, correlation="ar1"), seed=0)
+    assert plain.pvalue < 0.001 < 0.05 < serial.pvalue
+    assert "in doubt" in repr(plain)
+    assert "correlation=" in repr(plain)
+    assert "in doubt" not in repr(serial)
 
 
 def test_the_summary_says_when_the_noise_can_pass_for_the_curve():
