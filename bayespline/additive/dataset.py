@@ -12,13 +12,36 @@ import pandas as pd
 from bayespline.formula.expressions import Variable
 from bayespline.formula.frames import Rows, factors_in, select
 from bayespline.formula.specs import Formula
-from bayespline.inputs.columns import Column, common_index, complete_rows, lookup, weight_column
+from bayespline.inputs.columns import Column, column_names, common_index, complete_rows, lookup, weight_column
 from bayespline.smoothing.observations import check_size
+
+
+class Source:
+    """A table whose values are shared with the user's, and which a pickle leaves behind."""
+
+    def __init__(self, data: Any = None) -> None:
+        if isinstance(data, pd.DataFrame):
+            data = data.copy(deep=False)
+        self._data = dict(data) if isinstance(data, Mapping) else data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Source, ()
+
+    def column(self, name: str, rows: int) -> Any:
+        """One column, without its index."""
+        if self._data is None:
+            raise ValueError(f"A pickled fit has only its model's columns, and not {name!r}; fit it again.")
+        if name not in column_names(self._data):
+            raise ValueError(f"data has no column {name!r}; it has {column_names(self._data)}.")
+        values = select(self._data, [name])[name].array
+        if len(values) != rows:
+            raise ValueError(f"{name} has {len(values):,} values for {rows:,} rows; give one for each.")
+        return values
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Each field but `rows` has every input row."""
+    """Each array has every input row."""
 
     frame: pd.DataFrame
     weights: np.ndarray | None
@@ -29,6 +52,20 @@ class Dataset:
     """Those of them that have a positive weight."""
     rows: Rows
     """The used rows."""
+    source: Source
+    """The user's whole table, from which a check may want more columns."""
+
+    def columns(self, names: Sequence[str]) -> pd.DataFrame:
+        """The used rows of any columns of the user's table, which must miss no value there."""
+        frame = self.frame.filter([name for name in dict.fromkeys(names) if name in self.frame])
+        for name in dict.fromkeys(names):
+            if name not in frame:
+                frame = frame.assign(**{name: self.source.column(name, len(frame))})
+            if missing := int(frame[name][self.used].isna().sum()):
+                raise ValueError(
+                    f"{name} is missing in {missing:,} of the fit's rows; fit again without them."
+                )
+        return frame[self.used]
 
     @property
     def row_weights(self) -> np.ndarray:
@@ -76,4 +113,4 @@ def read_dataset(formula: Formula, data: Any, weights: Any, further: Sequence[st
     if values is not None:
         check_size("weights", values[used])
     kept = frame if used.all() else frame[used]
-    return Dataset(frame, values, complete, used, Rows(kept, factors_in(kept), formula))
+    return Dataset(frame, values, complete, used, Rows(kept, factors_in(kept), formula), Source(data))

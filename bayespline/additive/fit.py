@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,15 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayespline.additive.checking import check_gamm, is_quick_to_check
 from bayespline.additive.estimate import Estimate
 from bayespline.additive.noise_sd import noise_sd_table
 from bayespline.additive.predictions import Predictions
 from bayespline.additive.summary import group_tables, variance_notes
+from bayespline.checks.checks import SKIPPED, Checks
 from bayespline.engine.row_covariances import fitted_covariances
 from bayespline.engine.threads import one_thread
-from bayespline.inputs.arguments import Seed
+from bayespline.inputs.arguments import Seed, choice, generator
 from bayespline.inputs.columns import read_only
 from bayespline.laws.bands import Band
+from bayespline.noise.serial import AR1
 from bayespline.report import Summarised, Summary, summarise
 
 
@@ -221,16 +225,56 @@ class GammFit(Summarised):
             data_a, data_b, groups=groups, level=level, interval=interval, seed=seed
         )
 
-    def plot(self, *, ax: Any = None) -> np.ndarray:
-        """Draw each smooth over its partial residuals, and return the array of axes.
+    @cached_property
+    def _checks(self) -> Checks:
+        return check_gamm(self._estimate, AR1(), generator(0))
+
+    def check(
+        self, *, time: str | None = None, by: str | Sequence[str] | None = None, seed: Seed = None
+    ) -> pd.DataFrame:
+        """Ask whether the model suits the data.
+
+        Parameters
+        ----------
+        time, by : str, optional
+            Columns of the data that order the rows and part them into series, for the serial check. By
+            default those of `correlation`, or the variable of the first smooth or group slope, within the
+            group that has the most levels.
+        seed : int, optional
+            For the randomised residuals of counts and proportions. The default is 0, as in `summary`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``statistic, pvalue, passed, advice``, with a row for each of ``serial, spread,
+            outliers, dispersion, smoothness`` that applies. A check fails below a p-value of 0.01.
+
+        Examples
+        --------
+        >>> counts = np.random.default_rng(0).negative_binomial(2, 0.2, 100)
+        >>> bs.gamm("y ~ 1", {"y": counts}, family="poisson").check().advice["dispersion"][-31:]
+        "Try family='negative_binomial'."
+        """
+        asked = AR1(time, by=by)
+        if asked == AR1() and (seed is None or (isinstance(seed, int) and seed == 0)):
+            return self._checks.table()
+        return check_gamm(self._estimate, asked, generator(0 if seed is None else seed)).table()
+
+    def plot(self, kind: str = "fit", *, ax: Any = None) -> Any:
+        """Draw each smooth over its partial residuals (``"fit"``), and return the array of axes.
 
         The curves of one factor `by` share a vertical scale. A model without smooths shows its
-        groups' effects instead.
+        groups' effects instead. ``"check"`` draws the four panels of `check`, and ``"residuals"`` draws
+        the residuals against the fitted values on one axes.
         """
+        if choice("kind", kind, ("fit", "residuals", "check")) == "check":
+            return self._checks.plot(ax)
+        if kind == "residuals":
+            return self._checks.plot_residuals(ax)
         return self._predictions.plot(ax)
 
     def summary(self) -> Summary:
-        """The effects and variances, with notes on a variance of 0, too small a k and a failed search."""
+        """The effects and variances, with notes on a variance of 0, a failed search and each failed check."""
         estimate = self._estimate
         design = estimate.model.design
         left_out = len(estimate.model.data.used) - self.n_obs
@@ -250,6 +294,8 @@ class GammFit(Summarised):
             *variance_notes(estimate),
             *estimate.model.notes(estimate.point),
         ]
+        is_checked = is_quick_to_check(estimate) or "_checks" in vars(self)
+        notes += [note for note in (self._checks.notes() if is_checked else [SKIPPED]) if note not in notes]
         return summarise(f"Additive mixed model: {self.formula}", facts, tables, notes)
 
 

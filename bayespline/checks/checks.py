@@ -17,6 +17,7 @@ from bayespline.checks.smoothness import Flexibility, check_smoothness
 from bayespline.checks.spread import FITTED, check_spread, dependences
 from bayespline.inputs.columns import Column
 from bayespline.plots import checks as figure
+from bayespline.plots.style import panel
 
 NAMES = ("serial", "spread", "outliers", "dispersion", "smoothness")
 
@@ -48,15 +49,13 @@ class Checks:
 
     def notes(self) -> list[str]:
         """The advice of the failed checks, with each fault and each cure as a note of its own."""
-        return [line for finding in self.findings.values() for line in finding.advice]
+        lines = [line for finding in self.findings.values() for line in finding.advice]
+        return list(dict.fromkeys(lines[::-1]))[::-1]  # a cure for two faults follows both
 
     def plot(self, ax: Any) -> np.ndarray:
         """Four panels: the residuals, their correlations, their sizes and their quantiles."""
         residuals = self.residuals
-        if not residuals.are_usable:
-            raise ValueError("The fit leaves too few residuals to draw; fit more rows, or a smoother curve.")
-        rows = residuals.informative
-        values = residuals.studentised[rows]
+        rows, values = self._drawn()
         axes = figure.four_panels(ax)
         along = self._axis(next(iter(residuals.variables), FITTED))
         if self.timeline is not None:
@@ -70,10 +69,24 @@ class Checks:
             along = self._axis(self.spread_along)
             figure.draw_sizes(axes[2], along, along.values[rows], values)
         figure.draw_quantiles(axes[3], values, residuals.where(rows[np.abs(values).argmax()]))
-        for panel, name in zip(axes, ("smoothness", "serial", "spread", "outliers"), strict=True):
+        for own, name in zip(axes, ("smoothness", "serial", "spread", "outliers"), strict=True):
             finding = self.findings.get(name)
-            figure.give_verdict(panel, name, None if finding is None else finding.passed)
+            figure.give_verdict(own, name, None if finding is None else finding.passed)
         return axes
+
+    def plot_residuals(self, ax: Any) -> Any:
+        """One panel: the residuals against the fitted values."""
+        rows, values = self._drawn()
+        along = self._axis(FITTED)
+        ax = panel(ax)
+        figure.draw_scatter(ax, along, along.values[rows], values)
+        return ax
+
+    def _drawn(self) -> tuple[np.ndarray, np.ndarray]:
+        residuals = self.residuals
+        if not residuals.are_usable:
+            raise ValueError("The fit leaves too few residuals to draw; fit more rows, or a smoother curve.")
+        return residuals.informative, residuals.studentised[residuals.informative]
 
     def _axis(self, name: str) -> Column:
         return self.residuals.variables.get(name) or Column(self.residuals.fitted, "fitted value")
@@ -84,7 +97,7 @@ class Checks:
         label = "whitened" if self.timeline.is_modelled else "this fit"
         found = {label: self.timeline.correlogram(self.residuals.studentised)}
         if self.rival is not None and not self.findings["serial"].passed:
-            found[f"refitted with φ = {self.rival.phi:.2g}"] = self.rival.correlogram()
+            found[f"refitted with φ = {self.rival.phi:.3g}"] = self.rival.correlogram()
         return {name: pd.DataFrame(vars(correlogram)) for name, correlogram in found.items()}
 
 
@@ -105,7 +118,7 @@ def run_checks(
         timeline = None
     rival = None if timeline is None or refit is None else refit()
     if timeline is not None and rival is not None:
-        findings["serial"] = check_rival(timeline, rival)
+        findings["serial"] = check_rival(residuals, timeline, rival)
     elif timeline is not None and residuals.are_usable:
         findings["serial"] = check_correlogram(
             residuals, timeline, timeline.correlogram(residuals.studentised)
@@ -113,11 +126,13 @@ def run_checks(
 
     spread_along = FITTED
     if residuals.are_usable:
-        found = dependences(residuals)
+        found = [] if residuals.is_binary else dependences(residuals)
         spread = check_spread(residuals, found) if found else None
         spread_along = next((item.name for item in found if item.name != FITTED), FITTED)
         findings["spread"] = spread
-        findings["outliers"] = check_outliers(residuals, spread_changes=bool(spread and not spread.passed))
+        causes = {"changing spread": spread, "extra variation": dispersion}
+        cause = next((name for name, finding in causes.items() if finding and not finding.passed), "")
+        findings["outliers"] = check_outliers(residuals, cause)
     else:
         findings["outliers"] = missing_value_code(residuals)
     if smooths:

@@ -16,8 +16,11 @@ _MOST_SUSPECTS = 1000
 _ROWS_NAMED = 3
 
 
-def check_outliers(residuals: Residuals, *, spread_changes: bool = False) -> Finding:
-    """The statistic is the largest residual, in units of the sd of the others."""
+def check_outliers(residuals: Residuals, cause: str = "") -> Finding:
+    """The statistic is the largest residual, in units of the sd of the others.
+
+    `cause` names a fault that another check found, and that can pass for outliers.
+    """
     rows = residuals.informative
     sizes = np.abs(residuals.studentised[rows])
     distances, pvalues = _peel(sizes, float(np.sum(1 - residuals.leverage[rows])))
@@ -34,8 +37,8 @@ def check_outliers(residuals: Residuals, *, spread_changes: bool = False) -> Fin
     values = ", ".join(f"{column.name} = {shown_at(column, worst)}" for column in shown)
     fault = f"The value {residuals.where(worst)} ({values}) is {statistic:,.1f} sd from the fit"
     fault += ", and is not the only one too far out." if (pvalues[1:] < LEVEL).any() else "."
-    if spread_changes:
-        cure = "The changing spread may explain that, so mend it first."
+    if cause:
+        cure = f"The {cause} may explain that, so mend it first."
     elif residuals.family == "gaussian":
         cure = f"Try {residuals.gamm_argument('family', 'student')}, unless the value is a mistake."
     else:

@@ -39,6 +39,10 @@ class Residuals:
     family: str = "gaussian"
     sigma: tuple[str, ...] = ()
     """The terms that the fit's `sigma` formula already has."""
+    has_season: bool = False
+    """Whether the model has a periodic smooth."""
+    is_binary: bool = False
+    """Whether each response is 0 or 1, so that its mean fixes its whole law."""
     is_gamm: bool = True
     """False for `smooth`, whose user must turn to `gamm` for some cures."""
 

@@ -105,17 +105,17 @@ class Rival:
     """Of its residuals, not whitened. Only the figure needs it."""
 
 
-def check_rival(timeline: Timeline, rival: Rival) -> Finding:
+def check_rival(residuals: Residuals, timeline: Timeline, rival: Rival) -> Finding:
     """The likelihood ratio test of φ = 0, which is on the boundary. The statistic is the gain in deviance."""
     gain = max(rival.gain, 0.0)
     pvalue = float(ndtr(-math.sqrt(gain))) if gain > 1e-6 else 1.0
     if pvalue >= LEVEL:
         return Finding(gain, pvalue)
     fault = (
-        f"Serial noise in {timeline.time.name} explains the data better (φ = {rival.phi:.2g} lowers the "
+        f"Serial noise in {timeline.time.name} explains the data better (φ = {rival.phi:.3g} lowers the "
         f"deviance by {gain:,.0f}), so the fit may follow the noise, with bands that are too narrow."
     )
-    return Finding(gain, pvalue, fault, _add_correlation(timeline))
+    return Finding(gain, pvalue, fault, _add_season(residuals, timeline) or _add_correlation(timeline))
 
 
 def check_correlogram(residuals: Residuals, timeline: Timeline, correlogram: Correlogram) -> Finding:
@@ -135,10 +135,8 @@ def check_correlogram(residuals: Residuals, timeline: Timeline, correlogram: Cor
         f"{subject} {correlogram.lags[worst]} row(s) apart in {timeline.time.name} have the correlation "
         f"{statistic:.2f}, so bands may be too narrow."
     )
-    rows = timeline.order
-    period = period_in(rows_of(timeline.time, rows), residuals.studentised[rows])
-    if period is not None:
-        cure = add_season(residuals, timeline.time, period)
+    if season := _add_season(residuals, timeline):
+        cure = season
     elif timeline.is_modelled and timeline.correlation.phi is not None:
         cure = "Try letting φ be estimated."
     elif timeline.is_modelled or residuals.family != "gaussian":
@@ -146,6 +144,19 @@ def check_correlogram(residuals: Residuals, timeline: Timeline, correlogram: Cor
     else:
         cure = _add_correlation(timeline)
     return Finding(statistic, float(pvalues[worst]), fault, cure)
+
+
+def _add_season(residuals: Residuals, timeline: Timeline) -> str:
+    """The cure, if the residuals have a cycle."""
+    rows = timeline.order
+    time = rows_of(timeline.time, rows)
+    period = period_in(time, residuals.studentised[rows])
+    if period is None:
+        return ""
+    # A curve that follows a season leaves only its overtones in the residuals.
+    followed = None if residuals.has_season else period_in(time, residuals.fitted[rows])
+    is_overtone = followed is not None and abs(followed / period - round(followed / period)) < 0.05
+    return add_season(residuals, timeline.time, followed if followed and is_overtone else period)
 
 
 def _add_correlation(timeline: Timeline) -> str:

@@ -81,7 +81,8 @@ def check_spread(residuals: Residuals, found: list[Dependence]) -> Finding:
 def _cure(residuals: Residuals, named: list[Dependence]) -> str:
     if residuals.family != "gaussian":
         return "Try another family, or look for a term that the model lacks."
-    new = [item for item in named if item.term not in residuals.sigma]
+    bare = {term.partition(",")[0].removesuffix(")") + ")" for term in residuals.sigma if "by=" not in term}
+    new = [item for item in named if item.term not in bare]
     if new:
         replaced = {item.name for item in new}
         terms = [term for term in residuals.sigma if term not in replaced] + [item.term for item in new]
