@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -30,6 +31,8 @@ R = ["Rscript", str(Path(__file__).with_suffix(".R"))]
 MSSM = str(Path(__file__).with_name("terms_mssm.py"))
 SUBJECTS = "y ~ s(t, k=10) + (s(t, k=10) | subject)"
 SURFACE = "y ~ te(x, z, k=10)"
+
+warnings.filterwarnings("ignore", ".*k is probably too small")  # k is that of the peers
 
 
 class Run(NamedTuple):

@@ -19,11 +19,14 @@ from bayespline.terms.smooth import SmoothTerm
 from bayespline.terms.subjects import SubjectCurves
 from bayespline.terms.surface import Surface, SurfaceTerm
 
-_SIDE = 120
+_SIDE = 200
 """The points along each side of a surface's figure."""
 
 _TOO_FAR = {2: 0.1, 3: 0.2}
 """How far from the data a surface of so many variables is drawn, where each variable spans 1."""
+
+_SLIVER = 10
+"""A blank is kept if a disc fits in it whose radius is so many of those points."""
 
 _SLICES = (1 / 6, 1 / 2, 5 / 6)
 """The quantiles of a third variable at which a surface is cut."""
@@ -73,10 +76,12 @@ def _surfaces(effects: Effects, term: SurfaceTerm, rows: Rows) -> Iterator[Conto
         own = places[level == code]
         grid = [np.linspace(*extent, _SIDE) for extent in surface.extents[:2]]
         plane = np.column_stack([side.ravel() for side in np.meshgrid(*grid, indexing="ij")])
-        for title, points, marked in _slices(surface, plane, own):
+        for cut, points, marked in _slices(surface, plane, own):
             heights = effects.law.mean(effects.design.of_term(term, surface.at(list(points.T))))
-            heights[_distance(surface, points, own) > _TOO_FAR[len(surface.domains)]] = np.nan
-            yield Contours(surface.name, grid, heights.reshape(_SIDE, _SIDE), axes, periods, marked, title)
+            heights = np.where(_is_far(surface, points, own), np.nan, heights.reshape(_SIDE, _SIDE))
+            copy = f"{term.by.factor} = {term.by.levels[code]}" if term.by.factor else ""
+            title = ", ".join(filter(None, [copy, cut]))
+            yield Contours(term.name, grid, heights, axes, periods, marked, title)
 
 
 def _slices(
@@ -98,24 +103,25 @@ def _slices(
         )
 
 
-def _distance(surface: Surface, points: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """From each point to the nearest of the data's places.
+def _is_far(surface: Surface, points: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Which points of a panel are far from all the data's places, as a square.
 
-    Along a variable of few values, such as a dose or a month, the stretch between two of them is no gap.
+    Neither the step between two values of a coarse variable, such as a dose, nor a sliver counts as a gap.
     """
-    from scipy.spatial import cKDTree
+    from scipy.ndimage import binary_dilation, binary_erosion
+    from scipy.spatial import KDTree
 
+    reach = _TOO_FAR[len(surface.domains)]
     low, high = np.transpose(surface.extents)
-    scale = high - low
-    for j in range(len(scale)):
-        step = np.median(np.diff(np.unique(places[:, j])))
-        scale[j] = max(scale[j], 0.8 * step / _TOO_FAR[len(scale)])
-    box = [
-        span if domain.period else 0
-        for domain, span in zip(surface.domains, (high - low) / scale, strict=True)
-    ]
-    within = np.minimum((places - low) / scale, np.nextafter((high - low) / scale, 0))
-    return cKDTree(within, boxsize=box).query((points - low) / scale)[0]
+    steps = np.array([np.median(np.diff(np.unique(values))) for values in places.T])
+    scale = np.maximum(high - low, 0.8 * steps / reach)
+    spans = (high - low) / scale
+    cycles = spans * [domain.period is not None for domain in surface.domains]
+    tree = KDTree(np.minimum((places - low) / scale, np.nextafter(spans, 0)), boxsize=cycles)
+    is_far = tree.query((points - low) / scale)[0].reshape(_SIDE, _SIDE) > reach
+    offsets = np.arange(-_SLIVER, _SLIVER + 1)
+    disc = np.hypot(offsets, offsets[:, None]) <= _SLIVER + 0.5
+    return binary_dilation(binary_erosion(is_far, disc, border_value=1), disc)
 
 
 def _group_effects(model: Model, law: AdditiveLaw) -> dict[str, np.ndarray]:

@@ -35,7 +35,7 @@ class Curve(NamedTuple):
 class Contours(NamedTuple):
     """A surface in two variables, or a slice of one in three. Each pair is across and then up."""
 
-    name: str
+    name: str  # of its term
     grid: Sequence[np.ndarray]  # the values of each variable
     heights: np.ndarray  # of shape (across, up); NaN where the surface is left blank
     axes: Sequence[Column]
@@ -71,13 +71,12 @@ def draw_terms(ax: Any, terms: Sequence[Sequence[Panel]]) -> np.ndarray:
     unused = iter(axes)
     for term in terms:
         own = [next(unused) for _ in term]
-        heights = [np.nanmax(np.abs(each.heights), initial=0) for each in term if isinstance(each, Contours)]
+        if surfaces := [each for each in term if isinstance(each, Contours)]:
+            _draw_surfaces(own, surfaces)
         for panel, each in zip(own, term, strict=True):
             if isinstance(each, Curve):
                 _draw_smooth(panel, each)
-            elif isinstance(each, Contours):
-                _draw_contours(panel, each, max(heights) or 1.0)
-            else:
+            elif isinstance(each, Subjects):
                 _draw_subjects(panel, each)
         if len(own) > 1:
             across = np.array([panel.get_xlim() for panel in own])
@@ -115,38 +114,53 @@ def _label_dates(ticks: Any, axis: Column, period: float | None) -> None:
     ticks.set_major_formatter(formatter)
 
 
-def _draw_contours(ax: Axes, surface: Contours, reach: float) -> None:
-    """Filled contours, in colours that change at 0 and end at ±`reach`."""
+def _draw_surfaces(axes: Sequence[Axes], surfaces: Sequence[Contours]) -> None:
+    """Filled contours on one scale, whose colours change at 0."""
     from matplotlib.ticker import MaxNLocator
 
-    levels = np.asarray(MaxNLocator(14, steps=[1, 2, 2.5, 5, 10], symmetric=True).tick_values(-reach, reach))
+    reach = max(np.nanmax(np.abs(surface.heights), initial=0) for surface in surfaces) or 1.0
+    levels = np.asarray(MaxNLocator(18, steps=[1, 2, 5, 10], symmetric=True).tick_values(-reach, reach))
+    for ax, surface in zip(axes, surfaces, strict=True):
+        filled = _draw_contours(ax, surface, levels)
+    ticks = levels[len(levels) // 2 % 2 :: 2]
+    ax.figure.colorbar(filled, ax=ax, label=literal(surfaces[0].name), ticks=ticks, aspect=25, pad=0.03)
+
+
+def _draw_contours(ax: Axes, surface: Contours, levels: np.ndarray) -> Any:
+    from matplotlib.ticker import MaxNLocator
+
     grid = [axis.on_axis(values) for axis, values in zip(surface.axes, surface.grid, strict=True)]
     heights = np.ma.masked_invalid(surface.heights.T)
     filled = ax.contourf(*grid, heights, levels, cmap="RdBu_r", vmin=1.2 * levels[0], vmax=1.2 * levels[-1])
     ax.contour(*grid, heights, levels, colors="white", linewidths=0.4, linestyles="solid")
-    ax.figure.colorbar(filled, ax=ax, label=literal(surface.name), ticks=MaxNLocator(6), aspect=25, pad=0.03)
 
     marks = np.unique(surface.places, axis=0)
     marks = marks[:: math.ceil(len(marks) / _MOST_MARKS) or 1]
     across, up = (axis.on_axis(values) for axis, values in zip(surface.axes, marks.T, strict=True))
     size = np.interp(len(marks), [100, 2000], [6, 1.5])
-    ax.scatter(across, up, s=size, color="black", alpha=0.45, lw=0, rasterized=len(marks) > 2000, zorder=3)
+    is_many = len(marks) > 2000
+    ax.scatter(across, up, size, "black", alpha=0.45, lw=0, rasterized=is_many, clip_on=False, zorder=3)
     for ticks, axis, period in zip((ax.xaxis, ax.yaxis), surface.axes, surface.periods, strict=True):
         ticks.set_label_text(literal(axis.label))
+        ticks.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
         _label_dates(ticks, axis, period)
     ax.set_title(literal(surface.title), fontsize="medium")
+    return filled
 
 
 def _draw_subjects(ax: Axes, group: Subjects) -> None:
     """A thin line for each subject, and a thick one with a band for each population."""
     alpha = np.interp(sum(len(each.subjects) for each in group.populations), [10, 200], [0.55, 0.18])
+    is_alone = len(group.populations) == 1
     for i, (label, table, subjects) in enumerate(group.populations):
         colour = COLOURS[i % len(COLOURS)]
-        thin = colour if len(group.populations) > 1 else GREY
+        thin = GREY if is_alone else colour
         for t, y in subjects.transpose(0, 2, 1):
             ax.plot(group.axis.on_axis(t), y, color=thin, linewidth=0.6, alpha=alpha, zorder=2)
         x = group.axis.on_axis(table["x"].to_numpy())
-        ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.22, lw=0)
+        ax.fill_between(
+            x, table["lower"], table["upper"], color=colour, alpha=0.25 if is_alone else 0.14, lw=0
+        )
         dashes = DASHES[i % len(DASHES)]
         ax.plot(x, table["mean"], dashes, color=colour, linewidth=2.2, label=literal(label), zorder=3)
     label_x(ax, group.axis)
