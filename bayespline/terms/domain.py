@@ -11,17 +11,26 @@ from bayespline.formula.expressions import Variable
 from bayespline.formula.frames import Rows
 from bayespline.inputs.arguments import whole
 from bayespline.inputs.columns import Column, new_points
-from bayespline.spline.bsplines import bspline_rows
+from bayespline.spline.bsplines import bspline_coefficients, bspline_rows
 from bayespline.spline.knots import find_knots, quantile_knots
 from bayespline.spline.margins import Margin, margin
+from bayespline.spline.nearest import from_nearest
 from bayespline.spline.penalty import AnyPenalty, checked_penalty
-from bayespline.spline.pieces import stencil
+from bayespline.spline.pieces import Splines, stencil
 from bayespline.spline.split import Split, split_at_knots, split_between_knots
 from bayespline.terms.term import LocalRows, naming
 
+_FAR = 1e4
+"""A gap between knots is long if it is so many times a short one."""
+
 
 class Domain:
-    """The splines on at most k quantiles of a variable's distinct values. Beyond them they are straight."""
+    """The splines on at most k quantiles of a variable's distinct values. Beyond them they are straight.
+
+    Its local columns are B-splines, which are the fewest. But a curve swings widely within a long gap,
+    and its values at the gap's ends would be lost in cancellation. With such a gap, the local columns
+    are the value, slope and curvature at each knot.
+    """
 
     period: float | None = None
 
@@ -42,8 +51,10 @@ class Domain:
         self.reduced = self.k < len(distinct)
         """Whether it has fewer knots than there are distinct values."""
         self.knots = self._knots(distinct)
-        self.width = len(self.knots) + 2
-        """The number of its B-splines."""
+        gaps = np.diff(self.knots)
+        self._in_states = gaps.max() > _FAR * np.quantile(gaps, 0.25, method="lower")
+        self.width = 3 * len(self.knots) if self._in_states else len(self.knots) + 2
+        """The number of its local columns."""
         self._range = np.array([x.values.min(), x.values.max()])
 
     def _distinct(self, x: Column) -> np.ndarray:
@@ -74,8 +85,23 @@ class Domain:
         return float(x.min()), float(x.max())
 
     def at(self, x: np.ndarray, deriv: int = 0) -> LocalRows:
-        """The B-splines at x, or a derivative."""
-        return LocalRows(*bspline_rows(self.knots, self.placed(x), deriv))
+        """The local columns at x, or a derivative."""
+        x = self.placed(x)
+        if not self._in_states:
+            return LocalRows(*bspline_rows(self.knots, x, deriv))
+        if deriv == 3:
+            pieces = stencil(self.knots, x, deriv)
+            return LocalRows(pieces.columns.astype(np.int32), pieces.weights)
+        points = from_nearest(self.knots, x, deriv)
+        return LocalRows(points.columns(len(self.knots)).astype(np.int32), points.weights)
+
+    def coefficients(self, splines: Splines) -> np.ndarray:
+        """n splines on its knots as combinations of the local columns, of shape (width, n)."""
+        return splines.flat.copy() if self._in_states else bspline_coefficients(splines)
+
+    def constant(self) -> np.ndarray:
+        """The combination of the local columns that is 1 everywhere."""
+        return np.tile([1.0, 0, 0], len(self.knots)) if self._in_states else np.ones(self.width)
 
     def split(self, x: np.ndarray, weights: np.ndarray, penalty: AnyPenalty) -> Split:
         """The splines in the Demmler–Reinsch basis of some of the fit's rows."""

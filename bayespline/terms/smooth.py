@@ -12,7 +12,6 @@ from bayespline.formula.frames import Rows, first_label
 from bayespline.formula.specs import SmoothSpec
 from bayespline.formula.text import bare
 from bayespline.mixed.design import DEFAULT_KNOTS
-from bayespline.spline.bsplines import bspline_coefficients
 from bayespline.spline.split import Split, centred
 from bayespline.terms.by import By, Copy
 from bayespline.terms.domain import Domain
@@ -34,7 +33,7 @@ class Smooth(Component):
 
     def __post_init__(self) -> None:
         self.size = len(self.split.eigenvalues)
-        self.basis = bspline_coefficients(self.split.range) * self.variances[0].unit
+        self.basis = self.domain.coefficients(self.split.range) * self.variances[0].unit
 
     @cached_property
     def _ones(self) -> np.ndarray:
@@ -140,7 +139,7 @@ class SmoothTerm(Term):
     def _free_columns(self, smooth: Smooth) -> Iterator[FreeColumn]:
         in_x = frozenset(self.domain.sources)
         null = smooth.split.null
-        for weights, values in zip(bspline_coefficients(null).T, null.states[:, 0].T, strict=True):
+        for weights, values in zip(self.domain.coefficients(null).T, null.states[:, 0].T, strict=True):
             variables = self.by.columns if np.ptp(values) == 0 else in_x | self.by.columns
             yield FreeColumn(smooth.name, smooth.first_column, weights, variables, self.by.number is None)
 

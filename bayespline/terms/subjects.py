@@ -12,7 +12,6 @@ import numpy as np
 
 from bayespline.formula.frames import Rows
 from bayespline.formula.specs import GroupSpec
-from bayespline.spline.bsplines import bspline_coefficients
 from bayespline.spline.penalty import CURVATURE
 from bayespline.terms.domain import Domain
 from bayespline.terms.group import MAX_EFFECTS, Group
@@ -59,7 +58,7 @@ class SubjectCurves(Group):
         split = self.domain.split(t, weights, CURVATURE)
         spectrum = split.eigenvalues / len(self.levels)
         unit = np.full((1, 1), spectrum[0] ** -0.5)
-        self._shapes = bspline_coefficients(split.range) * unit
+        self._shapes = self.domain.coefficients(split.range) * unit
         local = super().build(rows, weights)
         self.variances += (
             Variance(self.name, (self.curve_name,), unit, len(self.levels), spectrum, 2, len(t)),

@@ -1,6 +1,6 @@
 """`te(x, z)` and `ti(x, z)`: a surface in two or three variables, with a λ for each.
 
-Its local columns are the products of its margins' B-splines. Its coefficients are those of the
+Its local columns are the products of its margins' own. Its coefficients are those of the
 products of their eigenvectors (spline/margins.py), in which every penalty is diagonal.
 """
 
@@ -17,7 +17,6 @@ import numpy as np
 from bayespline.formula.frames import Rows
 from bayespline.formula.specs import SurfaceSpec
 from bayespline.inputs.arguments import fits_in_memory
-from bayespline.spline.bsplines import bspline_coefficients
 from bayespline.spline.margins import Margin, product_roughness
 from bayespline.spline.pieces import Splines
 from bayespline.terms.by import By, Copy
@@ -144,7 +143,10 @@ class SurfaceTerm(Term):
         roughness = product_roughness(margins)
         is_penalised = roughness.any(axis=0)
         roughness = roughness[:, is_penalised]
-        penalised = reduce(np.kron, [bspline_coefficients(each.splines) for each in margins])[:, is_penalised]
+        sides = [
+            domain.coefficients(each.splines) for domain, each in zip(self.domains, margins, strict=True)
+        ]
+        penalised = reduce(np.kron, sides)[:, is_penalised]
         penalised -= free @ _regression(free, penalised, gram)  # FᵀWR = 0, as for a curve
         penalised_gram = penalised.T @ gram @ penalised
         variances = tuple(
@@ -156,8 +158,9 @@ class SurfaceTerm(Term):
         if is_centred:
             shares = copy.weights * copy.centred_on
             means = shares / shares.sum() @ local.matrix(self._copy_width)
-            penalised -= means @ penalised  # the B-splines add up to 1
-            free -= means @ free
+            constant = free[:, :1].copy()
+            penalised -= constant * (means @ penalised)
+            free -= constant * (means @ free)
         for column, margins_used in zip(free.T, in_margins, strict=True):
             if margins_used or not is_centred:
                 variables = self.by.columns.union(rows.formula.columns_in(*margins_used))
@@ -177,13 +180,15 @@ class SurfaceTerm(Term):
         for text, domain, each, x in zip(self.spec.variables, self.domains, margins, values, strict=True):
             columns: list[tuple[np.ndarray, list[str]]] = []
             if self.spec.kind == "te":
-                columns.append((np.ones(domain.width), []))
+                columns.append((domain.constant(), []))
             if domain.period is None:
                 states = each.splines.states[:, :, np.count_nonzero(each.roughness == 0) - 1]
                 line = Splines(domain.knots, (states / states[0, 1])[:, :, None])
-                coefficients = bspline_coefficients(line)[:, 0]
+                coefficients = domain.coefficients(line)[:, 0]
                 if self.spec.kind == "te":
-                    coefficients -= line(np.array([np.average(x, weights=weights)])).item()
+                    coefficients -= (
+                        domain.constant() * line(np.array([np.average(x, weights=weights)])).item()
+                    )
                 columns.append((coefficients, [text]))
             parts.append(columns)
         products = list(product(*parts))
@@ -210,13 +215,13 @@ class SurfaceTerm(Term):
 def _products(
     domains: Sequence[Domain], values: Sequence[np.ndarray], derivs: Sequence[int] | None = None
 ) -> LocalRows:
-    """The products of each margin's B-splines, row by row, in the order of `np.kron`."""
+    """The products of each margin's local columns, row by row, in the order of `np.kron`."""
     count = len(values[0])
     index = np.zeros((count, 1), np.int32)
     entries = np.ones((count, 1))
     for domain, x, deriv in zip(domains, values, derivs or [0] * len(domains), strict=True):
         margin = domain.at(x, deriv)
-        shape = count, 4 * index.shape[1]
+        shape = count, index.shape[1] * margin.index.shape[1]
         index = (domain.width * index[:, :, None] + margin.index[:, None, :]).reshape(shape)
         entries = (entries[:, :, None] * margin.values[:, None, :]).reshape(shape)
     return LocalRows(index, entries)
