@@ -39,16 +39,13 @@ class Report:
     @classmethod
     def of(cls, fit: SplineFit | GammFit, posterior: Posterior | None) -> Report:
         """Work out the comparisons that suit the fit."""
+        checks = fit.check()
         if isinstance(fit, GammFit):
-            return cls(
-                fit,
-                posterior,
-                fit.check(seed=0) if hasattr(fit, "check") else pd.DataFrame({"passed": []}, dtype=bool),
-            )
+            return cls(fit, posterior, checks)
         rules = compare_methods(fit, posterior=posterior)
         skipped = _obstacle_to_equivalence(fit)
         routes = None if skipped else equivalence(fit)
-        return cls(fit, posterior, fit.check(seed=0), rules, routes, skipped)
+        return cls(fit, posterior, checks, rules, routes, skipped)
 
     def as_text(self) -> str:
         """The report for a reader."""
@@ -91,13 +88,18 @@ class Report:
                 "equivalence_skipped": self.skipped,
             }
         else:
-            names = ("formula", "converged", "fixed_effects", "smooths", "random_covariance")
+            names = (
+                "formula",
+                "converged",
+                "fixed_effects",
+                "smooths",
+                "random_covariance",
+                "family",
+                "link",
+            )
             result |= {name: getattr(fit, name) for name in names}
-        result |= {
-            "phi": getattr(fit, "phi", 0.0),
-            "shape": getattr(fit, "shape", math.nan),
-            "checks": self.checks,
-        }
+        shape = fit.shape if isinstance(fit, GammFit) else math.nan
+        result |= {"phi": fit.phi, "step": fit.step, "shape": shape, "checks": self.checks}
         if self.posterior is not None:
             draws = self.posterior.to_frame()
             # As in the summary, no quantile is interpolated, since λ may be infinite.

@@ -47,7 +47,7 @@ class _Body:
     """The rows so far, and those that do not fit."""
 
     def __init__(self, head: Head, header: Header, separator: str | None) -> None:
-        self.rows = array("q")
+        self.rows = array("i")
         self._header = header
         self._separator = separator
         self._na = head.hints.na

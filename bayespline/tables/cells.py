@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress, islice
+from itertools import chain, compress, islice
 
 import numpy as np
 
@@ -106,11 +106,15 @@ def shapes_in(joined: str) -> set[str]:
 
 def split_lazily(text: str, separator: str, progress: Progress | None = None) -> Iterator[str]:
     """Split text part by part, since a million pieces at once take several times its memory."""
+    return chain.from_iterable(part.split(separator) for part in _parts(text, separator, progress))
+
+
+def _parts(text: str, separator: str, progress: Progress | None) -> Iterator[str]:
     start = 0
     while start <= len(text):
         end = text.find(separator, start + _CHUNK)
         end = len(text) if end < 0 else end
-        yield from text[start:end].split(separator)
+        yield text[start:end]
         if progress:
             progress.advance(end - start)
         start = end + 1

@@ -145,8 +145,10 @@ class Table:
         return np.searchsorted(self.grid.rows, cells.rows)
 
     def _dates(self, cells: Cells) -> pd.Series:
-        dates = pd.Series(parse_dates(cells, self._hints.date_order), self._positions(cells), name=cells.name)
-        return dates.reindex(pd.RangeIndex(len(self)))
+        known = parse_dates(cells, self._hints.date_order)
+        dates = np.full(len(self), "NaT", dtype=known.dtype)
+        dates[self._positions(cells)] = known
+        return pd.Series(dates, name=cells.name, copy=False)
 
     def _numbers(self, cells: Cells) -> pd.Series:
         positions = self._positions(cells)
@@ -161,7 +163,7 @@ class Table:
             with suppress(ValueError):
                 values[values == float(text.replace(self.decimal, "."))] = np.nan
         self._check_no_summary(cells.name, values)
-        return pd.Series(values, name=cells.name)
+        return pd.Series(values, name=cells.name, copy=False)
 
     @cached_property
     def _marks(self) -> set[str]:

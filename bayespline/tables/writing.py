@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayespline.progress import Progress
-from bayespline.tables.cells import StoredNumber, fold, shapes_in
+from bayespline.tables.cells import StoredNumber, fold
 from bayespline.tables.digits import shortest_texts
 from bayespline.tables.grid import Packed
 from bayespline.tables.numbers import is_number
@@ -25,6 +25,8 @@ _EXCEL_COLUMNS = 16_384
 _EXCEL_FIRST_YEAR = 1900
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FORMULA = re.compile(r"\s*[-+=@]")
+# Among packed cells, it passes over plain negative numbers.
+_MAY_BE_FORMULA = re.compile(r"\0\s*+(?:[+=@]|-(?![0-9]++(?:\.[0-9]++)?(?:e[-+][0-9]++)?\0))")
 _CODE = re.compile(r"(?:^|\0)\s*(?:0\d+|\d{16,})\s*(?:\0|$)")
 
 
@@ -122,7 +124,8 @@ def _separator(path: Path, table: Table) -> str:
 def _user_text(packed: Packed, mark: str) -> list[str]:
     cells = packed.cells()
     is_plain = mark == "." or not packed.is_stored().any()
-    if is_plain and all(_guarded(shape) == shape for shape in shapes_in(packed.text)):
+    text = "\0" + packed.text + "\0"
+    if is_plain and "\r" not in text and not _MAY_BE_FORMULA.search(text):
         return cells
     return [cell.replace(".", mark) if isinstance(cell, StoredNumber) else _guarded(cell) for cell in cells]
 
@@ -138,7 +141,9 @@ def _guarded(cell: str) -> str:
 def _number_text(values: np.ndarray, mark: str) -> list[str]:
     """The shortest text that reads back as each number."""
     joined = b"\0".join(shortest_texts(values.astype(float))).decode()
-    return joined.replace(".", mark).replace("nan", "").replace("-inf", "'-inf").split("\0")
+    if not np.isfinite(values).all():
+        joined = joined.replace("nan", "").replace("-inf", "'-inf")
+    return joined.replace(".", mark).split("\0")
 
 
 def _typed(table: Table, column: int) -> pd.Series | None:
