@@ -248,8 +248,10 @@ class GammClassifier(ClassifierMixin, _Gamm):
 
     def predict(self, X: Any) -> np.ndarray:
         """The likelier class of each row."""
-        is_second = self.decision_function(X) > 0
-        return self.classes_[is_second.astype(int)]
+        scores = self.decision_function(X)
+        if np.isnan(scores).any():
+            raise ValueError(f"The fit has no answer for {np.isnan(scores).sum()} row(s) of X; remove them.")
+        return self.classes_[(scores > 0).astype(int)]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -137,6 +137,13 @@ def test_the_predicted_class_is_the_likelier_under_any_link(link):
     assert_array_equal(model.predict(X), model.predict_proba(X)[:, 1] > 0.5)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_no_class_is_given_where_the_data_do_not_determine_one():
+    model = GammClassifier("x0 + x1").fit(X[:, [0, 0]], Y > 0.5)
+    with pytest.raises(ValueError, match="1 row"):
+        model.predict([[0.2, 0.2], [0.2, 0.9]])
+
+
 def test_more_classes_go_through_one_against_the_rest():
     classes = np.digitize(Y, [0, 1])
     with pytest.raises(ValueError, match="OneVsRestClassifier"):
