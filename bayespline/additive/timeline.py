@@ -45,7 +45,8 @@ def _default_time(rows: Rows) -> str | None:
     """The column of the first smooth or group slope."""
     formula = rows.formula
     texts = [*curve_variables(formula), *(spec.effects for spec in formula.groups)]
-    return next((name for name in formula.columns_in(*texts) if not is_factor(name, rows)), None)
+    numbers = [name for text in texts for name in formula.columns_in(text) if not is_coded(name, text)]
+    return next((name for name in numbers if name not in rows.factors), None)
 
 
 def is_factor(name: str, rows: Rows) -> bool:

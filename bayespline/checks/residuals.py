@@ -41,6 +41,8 @@ class Residuals:
     """The terms that the fit's `sigma` formula already has."""
     has_season: bool = False
     """Whether the model has a periodic smooth."""
+    has_row_effects: bool = False
+    """Whether a group has a level for each row, so that fitted values are partly noise."""
     is_binary: bool = False
     """Whether each response is 0 or 1, so that its mean fixes its whole law."""
     is_gamm: bool = True

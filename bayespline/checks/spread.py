@@ -53,9 +53,9 @@ def dependences(residuals: Residuals) -> list[Dependence]:
     worth = np.mean(1 - residuals.leverage[rows])
     scores = (scores - scores.mean()) / scores.std() * math.sqrt(worth)
 
-    variables = {name: column.values[rows] for name, column in residuals.variables.items()}
-    variables[FITTED] = _fitted_without_own_row(residuals, rows)
-    found = [_on_variable(name, values, scores, sizes) for name, values in variables.items()]
+    variables = residuals.variables.items()
+    found = [_on_variable(name, column.values[rows], scores, sizes) for name, column in variables]
+    found.append(_on_fitted(residuals, rows, scores, sizes))
     for name, levels in residuals.factors.items():
         found.append(_on_factor(name, levels.codes[rows], scores, sizes))
     tested = [item for item in found if item is not None]
@@ -92,13 +92,21 @@ def _cure(residuals: Residuals, named: list[Dependence]) -> str:
     return "Try a transformed response, or give weights that are inverse variances."
 
 
-def _fitted_without_own_row(residuals: Residuals, rows: np.ndarray) -> np.ndarray:
-    """A row's own noise is part of its fitted value, and would pass for a change of spread."""
+def _on_fitted(
+    residuals: Residuals, rows: np.ndarray, scores: np.ndarray, sizes: np.ndarray
+) -> Dependence | None:
+    """The weaker dependence of two, since each alone can be false.
+
+    A row's own noise is part of its fitted value. Yet once that is taken out, it orders the rows that tied.
+    """
+    if residuals.has_row_effects:
+        return None
     fitted = residuals.fitted[rows]
-    if residuals.family != "gaussian":
-        return fitted
     leverage = residuals.leverage[rows]
-    return fitted - (residuals.response.values[rows] - fitted) * leverage / (1 - leverage)
+    left_out = fitted - (residuals.response.values[rows] - fitted) * leverage / (1 - leverage)
+    plain = _on_variable(FITTED, fitted, scores, sizes)
+    other = _on_variable(FITTED, left_out, scores, sizes)
+    return None if plain is None or other is None else max(plain, other, key=lambda item: item.pvalue)
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
