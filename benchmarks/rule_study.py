@@ -36,21 +36,18 @@ def simulate(replicates: int, n_jobs: int | None) -> pd.DataFrame:
 
 
 def simulate_serial(replicates: int, n_jobs: int | None) -> pd.DataFrame:
-    """Three signals, two sizes and three φ, with methods that ignore the correlation and that estimate it."""
+    """Three signals, two sizes and three φ, with methods that ignore the correlation and that estimate it.
+
+    The posterior takes most of the time, so it gets the first quarter of the replicates.
+    """
     signals = {name: SIGNALS[name] for name in ("line", "wave", "peak")}
-    run = partial(
-        bs.study,
-        signals,
-        n=[100, 300],
-        sigma_w=0.3,
-        phi=[0, 0.6, 0.8],
-        replicates=replicates,
-        seed=1,
-        n_jobs=n_jobs,
-    )
-    ignoring = run(methods=["reml", "gcv"])
-    estimating = run(methods=list(METHODS), correlation="ar1")
-    return pd.concat([ignoring, estimating.assign(method=estimating["method"] + " ar1")], ignore_index=True)
+    run = partial(bs.study, signals, n=[100, 300], sigma_w=0.3, phi=[0, 0.6, 0.8], seed=1, n_jobs=n_jobs)
+    ignoring = run(methods=["reml", "gcv"], replicates=replicates)
+    rules = run(methods=["reml", "sure", "gcv"], correlation="ar1", replicates=replicates)
+    posterior = run(methods="posterior", correlation="ar1", replicates=max(replicates // 4, 2))
+    estimating = pd.concat([rules, posterior])
+    estimating["method"] += " ar1"
+    return pd.concat([ignoring, estimating], ignore_index=True)
 
 
 def mean_and_error(values: pd.Series, rows: pd.DataFrame) -> tuple[float, float]:
@@ -96,10 +93,9 @@ def independent_tables(table: pd.DataFrame) -> Iterator[str]:
 
 
 def serial_tables(table: pd.DataFrame) -> Iterator[str]:
-    """By signal and φ, over both sizes; then the coverage at each size."""
+    """By signal and φ, over both sizes."""
     yield from markdown("Inefficiency", table, "inefficiency", ["signal", "phi"], SERIAL_METHODS)
     yield from markdown("Coverage, %", table, "coverage", ["signal", "phi"], SERIAL_METHODS)
-    yield from markdown("Coverage by size, %", table, "coverage", ["signal", "n", "phi"], SERIAL_METHODS)
 
 
 def main() -> None:

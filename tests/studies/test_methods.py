@@ -68,6 +68,18 @@ def test_under_serial_noise_each_row_is_that_rules_fit_scored_on_whitened_rows(c
         assert row["sure"] == pytest.approx(rss + reml.sigma_w**2 * (2 * scored.edf - len(x)))
 
 
+def test_the_posteriors_row_has_its_median_phi():
+    x, y = serial_wave()
+    fit = bs.smooth(x, y, correlation="ar1")
+    posterior = bs.posterior(fit, seed=0)
+    row = bs.compare_methods(fit, posterior=posterior).loc["posterior"]
+    lam, phi = posterior.to_frame()[["lam", "phi"]].median()
+    edf = bs.smooth(x, y, lam=lam, correlation=bs.AR1(phi=phi)).edf
+    assert list(row[["lam", "edf", "phi"]]) == pytest.approx([lam, edf, phi])
+    with pytest.raises(ValueError, match="another correlation"):
+        bs.compare_methods(bs.smooth(x, y), posterior=posterior)
+
+
 def test_a_posterior_of_something_else_is_refused():
     x, y = wave()
     for other in (bs.smooth(x, -y), bs.smooth(x, y, penalty=bs.Penalty(a1=1))):

@@ -145,6 +145,15 @@ def test_each_row_scores_the_public_fit_with_serial_noise(design, correlation, s
             assert list(row) == pytest.approx([fit.lam, fit.edf, loss, loss / least, coverage, fit.phi])
 
 
+def test_the_posteriors_row_allows_for_serial_noise(samples):
+    options = {"methods": "posterior", "phi": 0.6, "correlation": "ar1", "replicates": 1}
+    row = study({"wave": SIGNALS["wave"]}, **options).iloc[0]
+    x, truth, y, _ = samples[0]
+    posterior = bs.posterior(bs.smooth(x, y, correlation="ar1"), seed=0)
+    assert row["loss"] == pytest.approx(np.mean((posterior.predict()["mean"] - truth) ** 2))
+    assert (posterior.to_frame()["phi"] < row["phi_estimate"]).mean() == pytest.approx(0.5, abs=0.045)
+
+
 def test_a_penalty_matrix_gives_the_study_of_its_operator():
     matrix = bs.NaturalBasis(np.linspace(0, 1, 40)).penalty_matrix()
     pd.testing.assert_frame_equal(study(penalty=matrix), study())
