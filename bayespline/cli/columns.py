@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import pandas as pd
 
+from bayespline.additive.series import curve_variables
 from bayespline.formula.parse import Formula, bare, names_in, parse
 from bayespline.formula.scope import UnknownColumnError
 from bayespline.tables.table import Table
@@ -28,21 +29,38 @@ def frame_for(table: Table, formula: str, options: argparse.Namespace) -> pd.Dat
     if options.sigma is not None:
         formulas.append(_parsed(table, options.sigma, response=False))
     times = [] if options.time is None else [options.time]
-    axes = times + [bare(variable) for each in formulas for variable in _curve_variables(each)]
+    axes = times + [bare(variable) for each in formulas for variable in curve_variables(each)]
     values = [name for each in formulas for name in _used_as_values(each)]
     used = [name for each in formulas for name in each.columns]
 
     columns = {}
     for name in dict.fromkeys([*used, *times, *(options.series or ())]):
-        if name == bare(formulas[0].response) and options.family != "binomial":
-            columns[name] = table.numbers(name)
+        if name == bare(formulas[0].response):
+            columns[name] = table.values(name) if options.family == "binomial" else response(table, name)
         elif name in axes:
             columns[name] = table.axis(name)
         elif name in values:
             columns[name] = table.values(name)
         else:  # It stands only as a group, as a series or in C(), where 01 and 1 differ.
             columns[name] = _in_order_of_numbers(table.labels(name))
+            if any(name in _with_numbered_reference(each) for each in formulas):
+                columns[name] = _with_whole_numbers(columns[name])
     return pd.DataFrame(columns, pd.RangeIndex(len(table)))
+
+
+def response(table: Table, name: str) -> pd.Series:
+    """Read a response that must be numbers."""
+    try:
+        return table.numbers(name)
+    except ValueError:
+        labels = table.values(name)
+        if labels.dtype != "category" or labels.nunique() != 2:
+            raise
+    first, second = labels.cat.categories
+    raise ValueError(
+        f"column {labels.name!r} holds the labels {first!r} and {second!r}, and no numbers; "
+        "for a response with two outcomes, give --family binomial."
+    )
 
 
 class _EveryName(frozenset[str]):
@@ -89,16 +107,21 @@ def _parsed(table: Table, text: str, *, response: bool) -> Formula:
         raise
 
 
-def _curve_variables(formula: Formula) -> list[str]:
-    smooths = [*formula.smooths, *(group.curve for group in formula.groups if group.curve)]
-    return [smooth.x for smooth in smooths] + [x for surface in formula.surfaces for x in surface.variables]
-
-
 def _used_as_values(formula: Formula) -> list[str]:
-    texts = [formula.response, formula.fixed, *formula.offsets, *_curve_variables(formula)]
+    texts = [formula.response, formula.fixed, *formula.offsets, *curve_variables(formula)]
     texts += [group.effects for group in formula.groups]
     texts += [term.by for term in formula.smooths + formula.surfaces if term.by]
     return formula.columns_in(_PLAINLY_CODED.sub("1", " + ".join(texts)))
+
+
+def _with_numbered_reference(formula: Formula) -> list[str]:
+    """The factors of terms such as s(x, by=C(diet), reference=1)."""
+    return formula.columns_in(*(term.by or "" for term in formula.smooths if isinstance(term.reference, int)))
+
+
+def _with_whole_numbers(labels: pd.Series) -> pd.Series:
+    is_whole = labels.cat.categories.str.fullmatch(r"0|-?[1-9][0-9]*").all()
+    return labels.cat.rename_categories(int) if is_whole else labels
 
 
 def _in_order_of_numbers(labels: pd.Series) -> pd.Series:

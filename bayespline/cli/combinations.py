@@ -2,7 +2,7 @@
 
 import argparse
 
-from bayespline.cli.wording import flag
+from bayespline.cli.wording import ONLY_FOR_SMOOTH, flag
 from bayespline.noise.families import read_family
 from bayespline.tables.cells import fold
 
@@ -50,7 +50,7 @@ def check_combination(options: argparse.Namespace) -> None:
 
 
 def _check_for_gamm(options: argparse.Namespace, cause: str) -> None:
-    for name in ("lam", "edf", "sigma_w"):
+    for name in ONLY_FOR_SMOOTH:
         if getattr(options, name) is not None:
             raise ValueError(
                 f"{flag(name)} does not go with {cause}; such a model's variances are always estimated, "

@@ -7,12 +7,10 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from bayespline.bayes.posterior import posterior
 from bayespline.cli.columns import wanted_names
+from bayespline.cli.figure import save_figure
 from bayespline.cli.fitting import fit_table, posterior_keywords
 from bayespline.cli.options import parse_options
 from bayespline.cli.reading import hints_from
@@ -27,7 +25,6 @@ from bayespline.cli.terminal import (
 )
 from bayespline.cli.wording import CommandWording
 from bayespline.inputs.wording import worded_by
-from bayespline.plots.style import literal
 from bayespline.tables.outputs import check_outputs, staged
 from bayespline.tables.reading import read_table
 from bayespline.tables.writing import check_format, write_table
@@ -60,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(options: argparse.Namespace) -> str:
     paths = [path for path in (options.out, options.plot) if path]
     check_outputs(options.file, paths)
-    wording = CommandWording(has_formula=options.formula is not None)
+    wording = CommandWording([name for name, value in vars(options).items() if value is not None])
     with worded_by(wording):
         table = read_table(options.file, hints_from(options, wanted_names(options)))
         wording.rows = table.grid.rows
@@ -72,7 +69,7 @@ def _run(options: argparse.Namespace) -> str:
             if options.out:
                 write_table(drafts[0], table, by_row(fit, post))
             if options.plot:
-                _save_figure(drafts[-1], post or fit, options)
+                save_figure(drafts[-1], table, fit, post, options)
             report = Report.of(fit, post)
             return report.as_json() if options.json else report.as_text()
 
@@ -87,16 +84,3 @@ def _drafts_of(paths: list[Path]) -> Iterator[list[Path]]:
             raise
         names = " and ".join(repr(str(path)) for path in paths)
         raise ValueError(f"cannot write {names}: {error.strerror or error}; choose another path.") from error
-
-
-def _save_figure(path: Path, result: Any, options: argparse.Namespace) -> None:
-    import matplotlib.pyplot as plt
-
-    plt.switch_backend("agg")  # needs no screen
-    ax = np.ravel(result.plot())[0]
-    if options.x_label is not None:
-        ax.set_xlabel(literal(options.x_label))
-    if options.y_label is not None:
-        ax.set_ylabel(literal(options.y_label))
-    ax.figure.savefig(path, dpi=300)
-    plt.close(ax.figure)

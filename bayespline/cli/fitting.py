@@ -8,7 +8,7 @@ from bayespline.additive.fit import GammFit
 from bayespline.additive.gamm import gamm
 from bayespline.bayes.posterior import FORMS, default_method
 from bayespline.checks.residuals import in_formula
-from bayespline.cli.columns import frame_for
+from bayespline.cli.columns import frame_for, response
 from bayespline.cli.combinations import needing_gamm
 from bayespline.noise.serial import AR1
 from bayespline.smoothing.fit import SplineFit
@@ -25,7 +25,7 @@ def fit_table(table: Table, options: argparse.Namespace) -> SplineFit | GammFit:
         shared |= _given(penalty=options.penalty, lam=options.lam, edf=options.edf, sigma_w=options.sigma_w)
         if correlation is not None:
             shared["correlation"] = "ar1"  # Its time is x, however --time spells that.
-        return smooth(table.axis(options.x), table.numbers(options.y), **shared)
+        return smooth(table.axis(options.x), response(table, options.y), **shared)
     formula = _one_smooth(table, options) if options.formula is None else options.formula
     noise = _given(sigma=options.sigma, family=options.family, link=options.link)
     return gamm(formula, frame_for(table, formula, options), **shared, **noise)

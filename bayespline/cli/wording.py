@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,10 @@ _OPTIONS = frozenset(
 )
 """The arguments that the command has under the same name."""
 
+ONLY_FOR_SMOOTH = ("lam", "edf", "sigma_w")
+_DISPLACED = {"formula": ("x", "y", *ONLY_FOR_SMOOTH), "sigma": ONLY_FOR_SMOOTH, "family": ONLY_FOR_SMOOTH}
+"""What must be left out by one who takes the advice to give an option."""
+
 
 def flag(name: str) -> str:
     """The option that sets an attribute of the parsed options."""
@@ -26,8 +31,9 @@ def flag(name: str) -> str:
 class CommandWording(Wording):
     """Names options as a shell takes them. `rows` has the file's row for each position, once it is read."""
 
-    def __init__(self, *, has_formula: bool = False) -> None:
-        self._has_formula = has_formula
+    def __init__(self, given: Collection[str] = ()) -> None:
+        """`given` has the names of the options that the user gave."""
+        self._given = given
         self.rows = np.empty(0, dtype=int)
 
     def argument(self, name: str, value: Any, of: str | None) -> str:
@@ -36,8 +42,9 @@ class CommandWording(Wording):
             return _option("posterior", value)
         if name == "correlation" and hasattr(value, "by"):
             return _serial_options(value)
-        if name == "formula" and value is not ... and not self._has_formula:
-            return f"{_option(name, value)} in place of --x and --y"
+        displaced = [flag(other) for other in _DISPLACED.get(name, ()) if other in self._given]
+        if displaced and value is not ... and name not in self._given:
+            return f"{_option(name, value)} in place of {' and '.join(displaced)}"
         if name in _OPTIONS:
             return _option(name, value)
         return super().argument(name, value, of)

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import matplotlib.image
 import pandas as pd
@@ -17,31 +18,6 @@ import bayespline as bs
 from bayespline.cli import command
 
 XY = ["--x", "times", "--y", "accel"]
-SMALL = "x,y,w,g\n1,1.0,1,a\n2,2.9,2,b\n3,3.1,1,a\n4,2.2,3,b\n5,4.8,1,a\n6,7.5,1,b\n"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch, data_folder):
-    """Run `bayespline fit` in a folder that has small.csv and mcycle.csv."""
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "small.csv").write_text(SMALL)
-    (tmp_path / "mcycle.csv").write_bytes((data_folder / "mcycle.csv").read_bytes())
-
-    def run(*arguments, status=0):
-        found = command.main(["fit", *map(str, arguments)])
-        out, err = capsys.readouterr()
-        assert found == status, err
-        return out, err
-
-    return run
-
-
-@pytest.fixture
-def numbers(run):
-    def refuse(constant):
-        raise AssertionError(f"{constant} is not strict JSON")
-
-    return lambda *arguments: json.loads(run(*arguments, "--json")[0], parse_constant=refuse)
 
 
 def test_the_report_sets_reml_beside_sure_and_henderson_beside_the_fit(run):
@@ -85,7 +61,9 @@ def test_a_skipped_equivalence_is_explained(run, rng):
 
 
 def test_out_keeps_every_row_and_adds_scipys_curve(run, monkeypatch):
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(f"{SMALL}3.5,NA,1,c\n".encode())))
+    monkeypatch.setattr(
+        sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("small.csv").read_bytes() + b"3.5,NA,1,c\n"))
+    )
     _, err = run("-", "--x", "X", "--y", "y", "--weights", "w", "--lam", 0.7, "--out", "out.csv")
     out, given = pd.read_csv("out.csv"), pd.read_csv("small.csv")
     assert list(out) == ["x", "y", "w", "g", "fitted", "sd", "lower", "upper", "residual", "leverage"]
@@ -152,7 +130,8 @@ def test_the_sampler_gets_the_flags_and_its_chatter_goes_to_standard_error(run, 
         ("small.csv --x x", "give both --x COL and --y COL"),
         ("absent.csv --x x --y y", "cannot read 'absent.csv'"),
         ("small.csv --x x --y z", "no column 'z'"),
-        ("small.csv --x x --y g", "row 2, column 'g'"),
+        ("small.csv --x g --y y", "row 2, column 'g'"),
+        ("small.csv --x x --y g", "give --family binomial"),
         ("small.csv --x x --y y --bogus", "--bogus"),
         ("small.csv --x x --y y --method aic", "invalid choice: 'aic'"),
         ("small.csv --x x --y y --method reml --lam 1", "--lam: not allowed with argument --method"),
@@ -171,6 +150,17 @@ def test_the_sampler_gets_the_flags_and_its_chatter_goes_to_standard_error(run, 
         ("small.csv --formula y~s(x) --method gcv", "choose reml or ml"),
         ("small.csv --formula y~s(x) --posterior exact", "choose collapsed or hierarchical"),
         ("small.csv --formula y~s(table)", "no column 'table'; the columns are 'x', 'y', 'w', 'g'"),
+        ("small.csv --x x --y y --series g", "--series has no use without --correlation"),
+        ("small.csv --x x --y y --link log", "--link has no use without --family"),
+        ("small.csv --x x --y y --family poisson --link logit", "--link logit does not go with --family"),
+        ("small.csv --x x --y y --family gamma --edf 3", "--edf does not go with --family"),
+        ("small.csv --x x --y y --family gamma --correlation ar1", "--correlation is for the Gaussian"),
+        ("small.csv --x x --y y --family poisson", "the first 2.9 in row 3"),
+        ("small.csv --x x --y y --sigma ~z", "no column 'z'"),
+        ("small.csv --x x --y y --posterior --target-accept 0.9", "--target-accept is for NUTS"),
+        ("small.csv --x w --y y --correlation ar1", "w has 3 tied value(s)"),
+        ("small.csv --formula g~x", "labels 'a' and 'b', and no numbers; for a response with two outcomes"),
+        ("small.csv --formula y~s(g,bs='re')", "write (1 | g)"),
         ("small.csv --formula y~s(x", "do not match"),
         ("small.csv --formula y~np.log(4-x)", "the first in row 5"),
     ],
@@ -186,9 +176,10 @@ def test_a_failed_figure_leaves_no_table(run, tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", full_disk)
+    before = sorted(tmp_path.iterdir())
     _, err = run("small.csv", "--x", "x", "--y", "y", "--out", "out.csv", "--plot", "fit.png", status=2)
     assert "'fit.png': No space left" in err
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["mcycle.csv", "small.csv"]
+    assert sorted(tmp_path.iterdir()) == before
 
 
 def test_ctrl_c_ends_the_command_even_if_a_sampler_catches_it(run, monkeypatch):
