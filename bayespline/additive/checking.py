@@ -86,6 +86,7 @@ def _residuals(estimate: Estimate) -> Residuals:
         family=model.family_name,
         sigma=tuple(term for sign, term in signed_terms(sigma) if sign == "+") if sigma else (),
         has_row_effects=any(group.has_a_level_for_each_row for group in design.groups),
+        is_serial=model.serial is not None,
         has_season=any(spec.period is not None for spec in design.formula.smooths),
     )
 

@@ -44,7 +44,7 @@ def timeline_of(model: Model, asked: AR1) -> Timeline | None:
 def _default_time(rows: Rows) -> str | None:
     """The column of the first smooth or group slope."""
     formula = rows.formula
-    texts = [*curve_variables(formula), *(spec.effects for spec in formula.groups)]
+    texts = [*(spec.x for spec in formula.smooths), *(spec.effects for spec in formula.groups)]
     numbers = [name for text in texts for name in formula.columns_in(text) if not is_coded(name, text)]
     return next((name for name in numbers if name not in rows.factors), None)
 

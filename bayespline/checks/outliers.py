@@ -8,7 +8,7 @@ from scipy.special import stdtr
 from bayespline.checks.finding import LEVEL, Finding
 from bayespline.checks.residuals import Residuals, shown_at
 from bayespline.inputs.columns import Column
-from bayespline.inputs.wording import as_missing
+from bayespline.inputs.wording import argument, as_missing
 
 _NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(1, 11) for decimals in range(5)]
 _CODES = np.array([*_NINES, *np.negative(_NINES), -32768.0, 32767.0, 65535.0])
@@ -40,7 +40,9 @@ def check_outliers(residuals: Residuals, cause: str = "") -> Finding:
     if cause:
         cure = f"The {cause} may explain that, so mend it first."
     elif residuals.family == "gaussian":
-        cure = f"Try {residuals.gamm_argument('family', 'student')}, unless the value is a mistake."
+        given = [argument("correlation")] * residuals.is_serial + [argument("sigma")] * bool(residuals.sigma)
+        instead = f" in place of {' and '.join(given)}" if given else ""
+        cure = f"Try {residuals.gamm_argument('family', 'student')}{instead}, unless the value is a mistake."
     else:
         cure = "See whether the value is a mistake."
     return Finding(statistic, pvalue, fault, cure)

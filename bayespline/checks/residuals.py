@@ -39,6 +39,8 @@ class Residuals:
     family: str = "gaussian"
     sigma: tuple[str, ...] = ()
     """The terms that the fit's `sigma` formula already has."""
+    is_serial: bool = False
+    """Whether the fit has serial noise."""
     has_season: bool = False
     """Whether the model has a periodic smooth."""
     has_row_effects: bool = False
@@ -91,7 +93,8 @@ def rows_of(column: Column, rows: np.ndarray | slice) -> Column:
 def shown_at(column: Column, row: int) -> str:
     """One value, as the user would write it."""
     if column.times is None:
-        return f"{column.values[row]:.10g}"
+        value = column.values[row]
+        return f"{value:.7g}" if abs(value) < 1e6 else f"{value:.12g}"
     return str(column.times[row]).removesuffix(" 00:00:00")
 
 

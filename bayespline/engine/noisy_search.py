@@ -10,13 +10,13 @@ import numpy as np
 from bayespline.engine.descent import descend
 from bayespline.engine.gaussian import GaussianEvaluation
 from bayespline.engine.noisy import NoisyEvaluation, NoisyLikelihood
-from bayespline.engine.search import Optimum, search
+from bayespline.engine.search import Optimum, nearest_peak, search
 from bayespline.engine.spread import SpreadScale
 
 _TIE = 1e-7
 """Deviances that differ by less count as equal."""
 
-_SETTLED = 1e-4
+_SETTLED = 1e-3
 """The change in the θ of the spread's curves at which their search ends."""
 
 _MAX_UPDATES = 60
@@ -24,7 +24,11 @@ _MAX_UPDATES = 60
 
 def search_noisy(likelihood: NoisyLikelihood) -> Optimum:
     """The best point. Its own likelihood has φ given as 0 if that is best, and the spread's best scale."""
-    optimum = _with_best_scale(search(likelihood))
+    if _has_curves(likelihood):  # other peaks are sought once the curves have their λ
+        first = nearest_peak(likelihood, likelihood.at(likelihood.starts()[0]))
+        optimum = _with_best_scale(cast(NoisyEvaluation, first.point))
+    else:
+        optimum = search(likelihood)
     if likelihood.phi is not None:
         return optimum
     serial = cast(NoisyEvaluation, optimum.point)
@@ -33,15 +37,19 @@ def search_noisy(likelihood: NoisyLikelihood) -> Optimum:
     gain = independent.point.deviance - serial.deviance
     # A tie at a larger φ is a ridge, which the fit must keep in order to warn of it.
     is_zero = gain < -_TIE or (gain < _TIE and serial.phi < 1e-3)
-    return _with_best_scale(independent) if is_zero else optimum
-
-
-def _with_best_scale(optimum: Optimum) -> Optimum:
-    """Settle the λ of the spread's curves, and again if a search from there finds a higher peak."""
-    point = cast(NoisyEvaluation, optimum.point)
-    scale = point.likelihood.scale
-    if scale is None or not scale.spread.has_curves:
+    if not is_zero:
         return optimum
+    return (
+        _with_best_scale(cast(NoisyEvaluation, independent.point)) if _has_curves(likelihood) else independent
+    )
+
+
+def _has_curves(likelihood: NoisyLikelihood) -> bool:
+    return likelihood.scale is not None and likelihood.scale.spread.has_curves
+
+
+def _with_best_scale(point: NoisyEvaluation) -> Optimum:
+    """Settle the λ of the spread's curves, and again if a search from there finds a higher peak."""
     for _ in range(4):
         settled, converged = _settled(point)
         optimum = search(replace(settled.likelihood, start=settled.theta))
@@ -61,7 +69,7 @@ def _settled(point: NoisyEvaluation) -> tuple[NoisyEvaluation, bool]:
             moved = _rescaled(point, old, SpreadScale(old.spread, working))
         except np.linalg.LinAlgError:
             break
-        tolerance = max(point.likelihood.rounding, 1e-9)
+        tolerance = max(point.likelihood.rounding, 1e-7)
         point = cast(NoisyEvaluation, descend(moved.likelihood, moved, tolerance).point)
         if np.abs(np.abs(working.theta) - np.abs(old.working.theta)).max() < _SETTLED:
             return point, True

@@ -67,7 +67,7 @@ class Spread:
         leverage = 2 * row_covariances(self.design.matrix, elimination, elimination.inverse())
         if leverage.max() > 1 - 1e-8:
             raise ValueError(
-                f"{self.argument} gives the row {at_row(leverage.argmax(), index)} an sd of its own, which "
+                f"{self.argument} gives the value {at_row(leverage.argmax(), index)} an sd of its own, which "
                 "one row cannot determine; merge rare levels, or drop a term."
             )
 

@@ -23,10 +23,6 @@ from bayespline.inputs.wording import ArgumentError, argument
 LEAST_PHI = 1e-6
 """An estimate of φ is 0, or lies from here to `Series.greatest_phi`."""
 
-_TIE_CURE = (
-    "average the rows at each time, or name the column that tells the series apart, in a model with a formula"
-)
-
 
 @dataclass(frozen=True, init=False, repr=False)
 class AR1:
@@ -169,9 +165,11 @@ def series_of(
     tied = later[waits == 0]
     if len(tied):
         value = f"{time[tied[0]]:.12g}" if shown is None else shown[tied[0]]
+        example = argument("correlation", AR1(by="subject"), of="gamm")
+        cure = cure or f"average the rows at each time, or name the column of the series, as in {example}"
         raise ValueError(
             f"{name} has {len(tied)} tied value(s) within a series, the first at {value}, and serial noise "
-            f"would be the same in such rows; {cure or _TIE_CURE}."
+            f"would be the same in such rows; {cure}."
         )
     step = float(np.median(waits))
     previous = np.arange(len(time))

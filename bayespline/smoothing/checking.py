@@ -51,6 +51,7 @@ def check_smooth(
         positions=positions,
         index=data.index,
         variables={in_formula(x.name): x},
+        is_serial=problem.serial is not None,
         is_gamm=False,
     )
     is_modelled = problem.serial is not None
