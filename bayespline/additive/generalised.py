@@ -12,15 +12,20 @@ from bayespline.additive.independent import gaussian_products, refuse_a_level_fo
 from bayespline.additive.law import AdditiveLaw
 from bayespline.additive.model import Model
 from bayespline.additive.outcomes import read_outcome
-from bayespline.additive.separated import fixed_separation_doubt, random_separation_doubt
+from bayespline.additive.separated import fixed_separation_doubt, random_separation_doubts
+from bayespline.engine.descent import descend
 from bayespline.engine.design import Design
+from bayespline.engine.gaussian import GaussianLikelihood
 from bayespline.engine.functionals import Functionals
 from bayespline.engine.laplace.likelihood import LaplaceEvaluation, LaplaceLikelihood
 from bayespline.engine.laplace.mode import Observations
-from bayespline.engine.laplace.separation import Separation, find_separation
+from bayespline.engine.laplace.runaway import watched_search
+from bayespline.engine.laplace.separation import Separation, eased, find_separation
 from bayespline.engine.laplace.student import FisherLikelihood, student_likelihood
-from bayespline.engine.likelihood import Evaluation
+from bayespline.engine.likelihood import Evaluation, Likelihood
 from bayespline.engine.products import CrossProducts
+from bayespline.engine.search import Optimum
+from bayespline.engine.threads import one_thread
 from bayespline.inputs.arguments import warn
 from bayespline.laws.bands import Band
 from bayespline.laws.law import band_columns
@@ -28,6 +33,9 @@ from bayespline.laws.response_bands import mean_columns, new_response_columns
 from bayespline.noise.families.family import Family, Response
 from bayespline.noise.families.links import Link
 from bayespline.noise.families.student import Student
+
+_AS_GOOD = 2.71
+"""The rise in deviance at which a test at 5% rejects a value on the boundary."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,20 +74,32 @@ class FamilyModel(Model):
         """The directions in which the data put no bound on the fixed effects."""
         return find_separation(self.design.matrix, self.family.escapes(self.response))
 
-    def likelihood(self, restricted: bool) -> LaplaceLikelihood:
+    @property
+    def observations(self) -> Observations:
+        """The rows as they are fitted, with half an event for each direction of separation."""
         matrix = self.design.matrix
-        family = self.family
         response = self.response
         if self.separation is not None:
-            response = self.separation.eased(response, family.escapes(response))
+            response = eased(response, self.family.escapes(response), self.separation.leverage)
         plain = np.append(self.products.origin, np.zeros(matrix.lead_size))
-        rows = Observations(matrix, response, self.design.offset, plain)
-        if isinstance(family, Student):
-            return student_likelihood(rows, family, restricted)
-        started = family.started(response, rows.offset + matrix.times(plain))
-        return LaplaceLikelihood(
-            rows, started, restricted, family.predictor_near(response.values, response.weights)
-        )
+        return Observations(matrix, response, self.design.offset, plain)
+
+    def likelihood(self, restricted: bool) -> LaplaceLikelihood:
+        if isinstance(self.family, Student):
+            gaussian = GaussianLikelihood(self.products, 0.0, restricted)
+            return student_likelihood(self.observations, self.family, gaussian)
+        return LaplaceLikelihood.started(self.observations, self.family, restricted)
+
+    def search(self, restricted: bool) -> tuple[Likelihood, Optimum]:
+        try:
+            if self.family.discrete:
+                return watched_search(self.observations, self.family, restricted)
+            return super().search(restricted)
+        except np.linalg.LinAlgError as error:
+            raise ValueError(
+                f"The {self.family.name} model cannot be fitted: its rows differ in weight or in some x by "
+                "more than floating point can hold. Look for missing-value codes among the predictors."
+            ) from error
 
     @property
     def family_name(self) -> str:
@@ -149,8 +169,7 @@ class FamilyModel(Model):
         return facts
 
     def notes(self, point: Evaluation) -> list[str]:
-        family = _own(point).family
-        notes = [note for shape, note in family.shape_limits.items() if shape == family.shape]
+        notes = [note] if (note := _limit_note(_own(point))) else []
         if isinstance(_own(point).likelihood, FisherLikelihood):
             notes.append(
                 "Outliers leave some effects with two nearly equal modes, where Laplace's approximation "
@@ -159,21 +178,31 @@ class FamilyModel(Model):
         return notes
 
     def doubts(self, point: Evaluation) -> list[str]:
-        doubts = []
         escapes = self.family.escapes(self.response)
+        doubts = random_separation_doubts(self, _own(point), escapes) if escapes.any() else []
         if self.separation is not None:
-            doubts.append(fixed_separation_doubt(self, self.separation))
-            escapes = escapes * (self.separation.leverage == 0)
-        if escapes.any() and (doubt := random_separation_doubt(self, _own(point), escapes != 0)):
-            doubts.append(doubt)
-        if self.family.name == "binomial" and np.all(self.response.weights == 1):
-            doubts += [
-                f"Every level of {group.name} in {group.text} has one binary row, which says next to nothing "
-                "of its variance; remove the term, or count each level's successes with cbind."
-                for group in self.design.groups
-                if group.has_a_level_for_each_row
-            ]
+            doubts.insert(0, fixed_separation_doubt(self, self.separation, escapes))
         return doubts
+
+
+def _limit_note(point: LaplaceEvaluation) -> str | None:
+    """That the shape is at an end of its range, or that an infinite one fits as well."""
+    family = point.family
+    if not family.limits or family.shape in family.shape_limits:
+        return family.shape_limits.get(family.shape)
+    likelihood = point.likelihood
+    theta = point.theta.copy()
+    theta[likelihood.parameters.of_noise.start] = family.limits[0]
+    with one_thread(likelihood.parameters.transform.n):
+        limit = likelihood.tried(theta)
+        if limit is not None and _AS_GOOD < limit.deviance - point.deviance < 20 * _AS_GOOD:
+            limit = descend(likelihood, limit, 0.01).point  # which leaves the shape, where it is flat
+    if limit is None or limit.deviance - point.deviance > _AS_GOOD:
+        return None
+    return (
+        f"The {family.limit_name} limit, at an infinite shape, fits about as well: its loglik is at most "
+        f"{max(limit.deviance - point.deviance, 0) / 2:.2g} lower."
+    )
 
 
 def _link_products(design: Design, family: Family, response: Response) -> CrossProducts:

@@ -21,7 +21,7 @@ from bayespline.engine.laplace.mode import Point, find_mode, point_at
 from bayespline.engine.row_covariances import row_covariances
 from bayespline.terms.term import Component
 
-_MAX_STEPS = 60
+_MAX_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,21 +116,22 @@ def with_best_fixed_effects(start: Approximation, rounding: float) -> Approximat
     root = start.elimination.factor[fixed, fixed]
     inverse = np.linalg.inv(root @ root.T) * start.mode.family.scale**2 / 2
     here = start
+    length = 1.0
     for _ in range(_MAX_STEPS):
         gradient = here.in_coefficients[fixed]
         step = -inverse @ gradient
         promised = -gradient @ step
         if promised < rounding / 1000:
             return here
-        for _ in range(12):
-            trial = _shifted(here, step)
-            if trial is not None and trial.deviance <= here.deviance + 1e-4 * gradient @ step + rounding:
+        trial = _shifted(here, length * step)
+        if trial is None or trial.deviance > here.deviance - 1e-4 * length * promised + rounding:
+            length /= 4
+            if length < 1e-3:
                 break
-            step /= 3
-        else:
-            break
-        inverse = updated_inverse(inverse, step, trial.in_coefficients[fixed] - gradient, gradient)
+            continue
+        inverse = updated_inverse(inverse, length * step, trial.in_coefficients[fixed] - gradient, gradient)
         here = trial
+        length = 1.0
     if promised < max(1e-6, rounding):
         return here
     raise np.linalg.LinAlgError("The fixed effects have no optimum at these variances.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -59,18 +59,25 @@ class LaplaceLikelihood(Likelihood):
         self.family = family
         self.restricted = restricted
         count = rows.matrix.rows
-        noise = [
-            NoiseParameter(name, start, 2.0 * count, limits=family.limits if name == "shape" else ())
-            for name, start in family.parameters.items()
-        ]
+        noise = []
+        if "shape" in family.parameters:
+            noise.append(NoiseParameter("shape", family.parameters["shape"], 2.0 * count, limits=family.limits))
+        if "scale" in family.parameters:
+            least = math.log(family.least_scale)
+            noise.append(NoiseParameter("scale", family.parameters["scale"], 2.0 * count, lower=least))
         self.parameters = Parameters(rows.matrix.transform, noise)
         self._first_theta = self.parameters.start()
         self._anchor = Quadratic.guessed(rows, family, guess)
         self._saturated = None if noise else float(family.saturated_loglik(rows.response).sum())
-        # Very unequal information costs log det H its digits, and a large η costs the residuals theirs.
-        information = family.safe_information(rows.response, guess)
-        of_determinant = 2e-16 * family.scale**2 * information.sum() if family.discrete else 0
-        self.rounding = 1e-10 + 1e-14 * count + of_determinant + 1e-15 * math.sqrt(information @ guess**2)
+        self.rounding = _rounding(rows, family, guess)
+
+    @classmethod
+    def started(cls, rows: Observations, family: Family, restricted: bool) -> Self:
+        """With a shape that suits the plain fit, and a first η close to each response."""
+        family = family.started(rows.response, rows.offset + rows.matrix.times(rows.plain))
+        return cls(
+            rows, family, restricted, family.predictor_near(rows.response.values, rows.response.weights)
+        )
 
     def family_at(self, theta: np.ndarray) -> Family:
         """The family with the shape and scale of some θ."""
@@ -86,8 +93,14 @@ class LaplaceLikelihood(Likelihood):
         saturated = self._saturated or float(family.saturated_loglik(self.rows.response).sum())
         point = LaplaceEvaluation(self, theta, approximation, approximation.deviance - 2 * saturated)
         if point.deviance < self._anchor.deviance - 1000 * self.rounding:
-            self._anchor = Quadratic.at(point)
+            self.on_progress(point)
         return point
+
+    def on_progress(self, point: LaplaceEvaluation) -> None:
+        """Take note of the best evaluation so far."""
+        self._anchor = Quadratic.at(point)
+        if self.parameters.noise:
+            self.rounding = _rounding(self.rows, point.family, point.eta)
 
     def approximation(self, start: Point, elimination: Elimination) -> Approximation:
         """At the mode that lies downhill of a start."""
@@ -130,6 +143,14 @@ class LaplaceLikelihood(Likelihood):
         return start, elimination
 
 
+def _rounding(rows: Observations, family: Family, eta: np.ndarray) -> float:
+    """Large counts beside small ones cost log det H its digits, and a large η costs the residuals theirs."""
+    response = rows.response
+    of_determinant = 2e-16 * response.total_weights @ response.values if family.discrete else 0
+    of_residuals = 1e-15 * math.sqrt(family.safe_information(response, eta) @ eta**2)
+    return 1e-10 + 1e-14 * len(eta) + of_determinant + of_residuals
+
+
 class LaplaceEvaluation(Evaluation):
     """Its law has Fisher's information, as in `glm` and mgcv. Unlike the observed, that is never negative."""
 
@@ -155,6 +176,10 @@ class LaplaceEvaluation(Evaluation):
             in_family["shape"] *= self.family.orientation(self.theta[parameters.of_noise.start])
         gradient[parameters.of_noise] = [in_family[parameter.name] for parameter in parameters.noise]
         return gradient
+
+    @property
+    def is_resolved(self) -> bool:
+        return self.family.scale > 1.01 * self.family.least_scale
 
     @cached_property
     def coefficients(self) -> np.ndarray:

@@ -20,11 +20,11 @@ from bayespline.engine.products import CrossProducts, cross_products
 from bayespline.noise.families.family import Family, Response
 from bayespline.noise.families.links import Derivatives
 
-MAX_STEPS = 300
+MAX_STEPS = 150
 _EXACT = 1e-19  # Newton's decrement, in deviance, at which log det H is right to about 1e-10
 _NEAR = 1e-6  # the decrement below which a failure to fall any further is put down to rounding
 _SHORT_STEP = 1e-3  # in η over σ. Such a step is taken untested, since rounding may hide its gain
-_LONGEST_STEP = 30.0  # on the scale of a link that is not the identity
+_LONGEST_STEP = 30.0  # beyond the largest η, on the scale of a link that is not the identity
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,7 @@ def find_mode(point: Point, elimination: Elimination, with_fixed: bool = True) -
             if is_observed and (decrement < _EXACT or previous_fresh / 2 < decrement < _NEAR):
                 return point, elimination
             previous_fresh = decrement
-        better = _along(point, elimination, step, is_cautious=not is_observed)
+        better = _along(point, elimination, step, decrement, is_cautious=not is_observed)
         if better is None and is_fresh:
             break
         point = better or point
@@ -142,15 +142,20 @@ def _newton_step(point: Point, elimination: Elimination, with_fixed: bool) -> tu
     return step, float(step @ downhill) / point.family.scale**2
 
 
-def _along(point: Point, elimination: Elimination, step: np.ndarray, is_cautious: bool) -> Point | None:
-    """A point of lower misfit along a step, or None. A cautious step is stretched as far as it pays."""
+def _along(point: Point, elimination: Elimination, step: np.ndarray, decrement: float, is_cautious: bool) -> Point | None:
+    """A point of lower misfit along a step, or None.
+
+    A step that gains well more than it promised, as down the side of an exponential, is stretched as
+    far as it pays. So is a cautious one, whose H is not of the observed information.
+    """
     change = point.rows.matrix.times(elimination.coefficients(step))
     longest = float(np.abs(change).max()) / point.family.scale
     if not math.isfinite(longest):
         return None
     if longest < _SHORT_STEP and not is_cautious:
         return point.moved(step, change)
-    length = 1.0 if point.family.link.name == "identity" else _LONGEST_STEP / max(longest, _LONGEST_STEP)
+    allowed = _LONGEST_STEP + np.abs(point.eta).max()
+    length = 1.0 if point.family.link.name == "identity" else allowed / max(longest, allowed)
     for _ in range(30):
         trial = point.moved(length * step, length * change)
         if trial.misfit <= point.misfit * (1 + 1e-14):
@@ -158,9 +163,9 @@ def _along(point: Point, elimination: Elimination, step: np.ndarray, is_cautious
         length /= 2
     else:
         return None
-    while is_cautious:
-        length *= 2
-        further = point.moved(length * step, length * change)
+    gain = (point.misfit - trial.misfit) / point.family.scale**2
+    while is_cautious or (longest > 0.5 and gain > 1.2 * length * decrement):
+        further = trial.moved(trial.units - point.units, trial.eta - point.eta)
         if not further.misfit < trial.misfit:
             break
         trial = further

@@ -28,10 +28,11 @@ class Separation(NamedTuple):
     leverage: np.ndarray
     """Of each row in those directions alone; 0 for the rows that are not separated."""
 
-    def eased(self, response: Response, escapes: np.ndarray) -> Response:
-        """The response with half an event, or half a failure, for each direction."""
-        shift = self.leverage / 2 / (response.total_weights + self.leverage)
-        return replace(response, values=response.values - escapes * shift)
+
+def eased(response: Response, escapes: np.ndarray, shares: np.ndarray) -> Response:
+    """The response with each row's share of half an event, or of half a failure."""
+    shift = shares / 2 / (response.total_weights + shares)
+    return replace(response, values=response.values - escapes * shift)
 
 
 def find_separation(matrix: ModelMatrix, escapes: np.ndarray) -> Separation | None:

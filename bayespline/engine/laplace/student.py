@@ -8,11 +8,14 @@ it stays if the observed information leaves the mode too flat.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from bayespline.engine.descent import descend
+from bayespline.engine.gaussian import GaussianLikelihood
 from bayespline.engine.elimination import Elimination
 from bayespline.engine.laplace.approximation import Approximation
 from bayespline.engine.laplace.likelihood import LaplaceEvaluation, LaplaceLikelihood
@@ -22,6 +25,9 @@ from bayespline.noise.families.student import Student
 
 _FLAT = -1.0
 """The leverage of a row that by itself halves det H."""
+
+_ROUGHLY = 1e-4
+"""The tolerance in deviance of a descent that only finds a start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,47 +61,61 @@ class FisherLikelihood(LaplaceLikelihood):
         return _FisherApproximation(mode, expected, self.restricted)
 
 
+class _FlatModeError(Exception):
+    """Ends a descent that is nearing a false peak."""
+
+
 class _ObservedLikelihood(LaplaceLikelihood):
     """The usual approximation, which has no value close to a false peak."""
 
+    is_on_trial = False
+    """Whether the first sign of such a peak ends the descent."""
+
     def approximation(self, start: Point, elimination: Elimination) -> Approximation:
-        approximation = super().approximation(start, elimination)
-        if _least_leverage(approximation) < 5 * _FLAT:
-            raise np.linalg.LinAlgError("The mode is too flat for Laplace's approximation.")
+        try:
+            approximation = super().approximation(start, elimination)
+            leverage = approximation.variances * approximation.mode.derivatives.information
+            if leverage.min() < (_FLAT if self.is_on_trial else 5 * _FLAT):
+                raise np.linalg.LinAlgError("The mode is too flat for Laplace's approximation.")
+        except np.linalg.LinAlgError as error:
+            if self.is_on_trial:
+                raise _FlatModeError from error
+            raise
         return approximation
 
 
-def _least_leverage(approximation: Approximation) -> float:
-    return float(np.min(approximation.variances * approximation.mode.derivatives.information))
-
-
-def student_likelihood(rows: Observations, family: Student, restricted: bool) -> LaplaceLikelihood:
-    """The likelihood to use, set to start at its peak.
-
-    One descent begins at the median, which wild values cannot move. Another begins at least squares,
-    which cannot take a narrow peak for outliers.
-    """
-    y = rows.response.values
-    median = rows.offset + np.median(y - rows.offset)
-    least_squares = rows.offset + rows.matrix.times(rows.plain)
-    peaks = []
-    for centre, guess in ((median, median), (least_squares, y)):
-        fisher = FisherLikelihood(rows, family.started(rows.response, centre), restricted, guess)
-        if (first := fisher.tried(fisher.parameters.start())) is not None:
-            peaks.append(nearest_peak(fisher, first).point)
-    if not peaks:
-        raise np.linalg.LinAlgError("The coefficients have no mode at the first variances.")
-    best = min(peaks, key=lambda peak: peak.deviance)
-    assert isinstance(best, LaplaceEvaluation)
-
-    observed = _ObservedLikelihood(rows, best.family, restricted, best.eta)
+def student_likelihood(rows: Observations, family: Student, gaussian: GaussianLikelihood) -> LaplaceLikelihood:
+    """The likelihood to use, set to start at its peak. `gaussian` is that of the same rows."""
+    best = min(_fisher_peaks(rows, family, gaussian), key=lambda peak: peak.deviance)
+    observed = _ObservedLikelihood(rows, best.family, gaussian.restricted, best.eta)
     observed.start_at(best)
-    first = observed.tried(best.theta)
-    if isinstance(first, LaplaceEvaluation) and _least_leverage(first.approximation) > _FLAT:
-        peak, converged = nearest_peak(observed, first)
+    observed.is_on_trial = True
+    with suppress(_FlatModeError):
+        peak, converged = descend(observed, observed.at(best.theta), _ROUGHLY)
         assert isinstance(peak, LaplaceEvaluation)
-        if converged and _least_leverage(peak.approximation) > _FLAT:
+        if converged:
+            observed.is_on_trial = False
             observed.start_at(peak)
             return observed
     best.likelihood.start_at(best)
     return best.likelihood
+
+
+def _fisher_peaks(rows: Observations, family: Student, gaussian: GaussianLikelihood) -> list[LaplaceEvaluation]:
+    """The ends of two descents.
+
+    One begins at the median, which wild values cannot move. The other begins at the Gaussian fit,
+    which cannot take a narrow peak for outliers.
+    """
+    y = rows.response.values
+    median = rows.offset + np.median(y - rows.offset)
+    family = family.started(rows.response, median)
+    robust = FisherLikelihood(rows, family, gaussian.restricted, median)
+    peaks = [nearest_peak(robust, robust.at(robust.parameters.start()), _ROUGHLY).point]
+    with suppress(np.linalg.LinAlgError):
+        plain = nearest_peak(gaussian, gaussian.at(gaussian.parameters.start()), _ROUGHLY).point
+        family = replace(family, shape=10.0, scale=max(plain.sigma_w, family.least_scale))
+        light = FisherLikelihood(rows, family, gaussian.restricted, y)
+        first = light.at(light.parameters.changed(light.parameters.start(), plain.factors))
+        peaks.append(nearest_peak(light, first, _ROUGHLY).point)
+    return [peak for peak in peaks if isinstance(peak, LaplaceEvaluation)]

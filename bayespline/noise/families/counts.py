@@ -97,6 +97,7 @@ class NegativeBinomial(Poisson):
 
     name = "negative_binomial"
     limits = (0.0,)
+    limit_name = "Poisson"
 
     @property
     def is_canonical(self) -> bool:

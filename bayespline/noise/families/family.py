@@ -59,11 +59,13 @@ class Family(ABC):
     link: Link
     shape: float = math.nan  # NaN where the family has none
     scale: float = 1.0  # σ_w, which only Student's t estimates
+    least_scale: float = 0.0  # at which the noise counts as none
 
     name: ClassVar[str]
     links: ClassVar[tuple[Link, ...]]  # the default first
     discrete: ClassVar[bool] = False  # whether y × weights is a whole number
     limits: ClassVar[tuple[float, ...]] = ()  # the shape's coordinate at each of `shape_limits`
+    limit_name: ClassVar[str] = ""  # the family at the first of them, where the shape is infinite
 
     @property
     def is_canonical(self) -> bool:

@@ -43,7 +43,10 @@ class Gamma(Family):
         return replace(self, shape=math.exp(parameters["shape"]))
 
     def started(self, response: Response, eta: np.ndarray) -> Self:
-        return replace(self, shape=self.shape / max(float(self.deviance(response, eta).mean()), 1e-20))
+        # log y has the variance ψ′(a), which is about 1/a + 1/a², for a = shape × w.
+        variance = max(float(np.mean((response.logs - eta) ** 2)), 1e-20)
+        a = (1 + math.sqrt(1 + 4 * variance)) / (2 * variance)
+        return replace(self, shape=a / float(np.median(response.weights)))
 
     def saturated_loglik(self, response: Response) -> np.ndarray:
         a = self.shape * response.weights

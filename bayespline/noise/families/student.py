@@ -30,6 +30,7 @@ class Student(Family):
     name = "student"
     links = (Identity(),)
     limits = (0.0, math.pi / 2)
+    limit_name = "Gaussian"
 
     def read(self, y: Column, weights: np.ndarray) -> Response:
         return Response(y.values, weights, np.ones(len(weights)))
@@ -55,7 +56,8 @@ class Student(Family):
 
     def started(self, response: Response, eta: np.ndarray) -> Self:
         sizes = np.abs(response.values - eta) * np.sqrt(response.weights)
-        return replace(self, scale=float(np.median(sizes[sizes > 0])) / 0.75 if sizes.any() else 1.0)
+        scale = float(np.median(sizes[sizes > 0])) / 0.75 if sizes.any() else 1.0
+        return replace(self, scale=scale, least_scale=1e-10 * scale)
 
     def _squares(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """z², the squared residual in units of the row's scale."""
