@@ -13,6 +13,7 @@ from bayespline.formula.expressions import Variable
 from bayespline.formula.frames import Rows, factors_in, select
 from bayespline.formula.specs import Formula
 from bayespline.inputs.columns import Column, column_names, common_index, complete_rows, lookup, weight_column
+from bayespline.inputs.wording import argument
 from bayespline.smoothing.observations import check_size
 
 
@@ -73,6 +74,8 @@ class Dataset:
 
     def response(self, text: str) -> Column:
         """A number that a formula's left side gives each row; NaN in the incomplete ones."""
+        if self.rows.formula.counts is not None and text == self.rows.formula.response:
+            raise ValueError(f"The response {text} needs {argument('family', 'binomial')}.")
         variable = Variable(text, self.rows, "the response", predictor=False)
         y = np.full(len(self.frame), np.nan)
         y[self.used] = variable(self.rows, dates=False).values

@@ -15,8 +15,8 @@ from bayespline.additive.outcomes import read_outcome
 from bayespline.additive.separated import fixed_separation_doubt, random_separation_doubts
 from bayespline.engine.descent import descend
 from bayespline.engine.design import Design
-from bayespline.engine.gaussian import GaussianLikelihood
 from bayespline.engine.functionals import Functionals
+from bayespline.engine.gaussian import GaussianLikelihood
 from bayespline.engine.laplace.likelihood import LaplaceEvaluation, LaplaceLikelihood
 from bayespline.engine.laplace.mode import Observations
 from bayespline.engine.laplace.runaway import watched_search

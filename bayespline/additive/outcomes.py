@@ -12,7 +12,7 @@ from bayespline.formula.frames import Rows, factors_in
 from bayespline.formula.operands import Operand
 from bayespline.formula.text import bare
 from bayespline.inputs.columns import Column
-from bayespline.inputs.wording import argument, at_row
+from bayespline.inputs.wording import at_row
 from bayespline.noise.families.binomial import Binomial
 from bayespline.noise.families.family import Family, Response
 
@@ -35,11 +35,12 @@ class Outcome(NamedTuple):
 def read_outcome(data: Dataset, family: Family) -> Outcome:
     """Raises an error that names the first row which the family cannot take."""
     formula = data.rows.formula
-    if formula.counts is not None:
+    if formula.counts is not None and isinstance(family, Binomial):
         return _read_pair(data, family, *formula.counts)
     levels: tuple[str, ...] = ()
-    operand = Operand(bare(formula.response), data.rows) if formula.columns_in(formula.response) else None
-    if isinstance(family, Binomial) and operand is not None and operand.levels is not None:
+    may_be_labels = isinstance(family, Binomial) and formula.columns_in(formula.response)
+    operand = Operand(bare(formula.response), data.rows) if may_be_labels else None
+    if operand is not None and operand.levels is not None:
         y, levels = _read_factor(data, operand)
     else:
         y = data.response(formula.response)
@@ -53,10 +54,8 @@ def _in_fit(data: Dataset, y: Column) -> Column:
     return Column(np.where(data.used, y.values, np.nan), y.name, data.frame.index)
 
 
-def _read_pair(data: Dataset, family: Family, successes: str, failures: str) -> Outcome:
+def _read_pair(data: Dataset, family: Binomial, successes: str, failures: str) -> Outcome:
     text = data.rows.formula.response
-    if not isinstance(family, Binomial):
-        raise ValueError(f"The response {text} is for {argument('family', 'binomial')}; give one column.")
     won = data.response(successes)
     lost = data.response(failures)
     response = family.read_pair(_in_fit(data, won), _in_fit(data, lost), data.row_weights)

@@ -42,20 +42,20 @@ def search(likelihood: Likelihood, start: np.ndarray | None = None) -> Optimum:
         return _Search(likelihood, progress).run(likelihood.starts() if start is None else [start])
 
 
-def nearest_peak(likelihood: Likelihood, start: Evaluation) -> Stop:
+def nearest_peak(likelihood: Likelihood, start: Evaluation, tolerance: float = 0) -> Stop:
     """The first descent of a search, without its look for other peaks."""
     with Progress("Fitting") as progress:
-        return _Search(likelihood, progress).first_stop(start)
+        return _Search(likelihood, progress, tolerance).first_stop(start)
 
 
 class _Search:
-    def __init__(self, likelihood: Likelihood, progress: Progress) -> None:
+    def __init__(self, likelihood: Likelihood, progress: Progress, tolerance: float = 0) -> None:
         self.likelihood = likelihood
         self.parameters = likelihood.parameters
         self.progress = progress
         # A large model stops within 1e-4 standard errors, since each further step is costly.
         is_large = self.parameters.transform.n > 500
-        self.tolerance = max(likelihood.rounding, 1e-8 if is_large else 1e-13)
+        self.tolerance = max(tolerance, likelihood.rounding, 1e-8 if is_large else 1e-13)
         self.gain = max(100 * self.tolerance, 1e-9)
         """What a point must gain to count as better."""
         self.rivals: list[Evaluation] = []

@@ -61,7 +61,9 @@ class LaplaceLikelihood(Likelihood):
         count = rows.matrix.rows
         noise = []
         if "shape" in family.parameters:
-            noise.append(NoiseParameter("shape", family.parameters["shape"], 2.0 * count, limits=family.limits))
+            noise.append(
+                NoiseParameter("shape", family.parameters["shape"], 2.0 * count, limits=family.limits)
+            )
         if "scale" in family.parameters:
             least = math.log(family.least_scale)
             noise.append(NoiseParameter("scale", family.parameters["scale"], 2.0 * count, lower=least))

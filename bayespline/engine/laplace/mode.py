@@ -142,7 +142,9 @@ def _newton_step(point: Point, elimination: Elimination, with_fixed: bool) -> tu
     return step, float(step @ downhill) / point.family.scale**2
 
 
-def _along(point: Point, elimination: Elimination, step: np.ndarray, decrement: float, is_cautious: bool) -> Point | None:
+def _along(
+    point: Point, elimination: Elimination, step: np.ndarray, decrement: float, is_cautious: bool
+) -> Point | None:
     """A point of lower misfit along a step, or None.
 
     A step that gains well more than it promised, as down the side of an exponential, is stretched as

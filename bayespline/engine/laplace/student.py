@@ -15,8 +15,8 @@ from functools import cached_property
 import numpy as np
 
 from bayespline.engine.descent import descend
-from bayespline.engine.gaussian import GaussianLikelihood
 from bayespline.engine.elimination import Elimination
+from bayespline.engine.gaussian import GaussianLikelihood
 from bayespline.engine.laplace.approximation import Approximation
 from bayespline.engine.laplace.likelihood import LaplaceEvaluation, LaplaceLikelihood
 from bayespline.engine.laplace.mode import Observations, Point, find_mode
@@ -84,7 +84,9 @@ class _ObservedLikelihood(LaplaceLikelihood):
         return approximation
 
 
-def student_likelihood(rows: Observations, family: Student, gaussian: GaussianLikelihood) -> LaplaceLikelihood:
+def student_likelihood(
+    rows: Observations, family: Student, gaussian: GaussianLikelihood
+) -> LaplaceLikelihood:
     """The likelihood to use, set to start at its peak. `gaussian` is that of the same rows."""
     best = min(_fisher_peaks(rows, family, gaussian), key=lambda peak: peak.deviance)
     observed = _ObservedLikelihood(rows, best.family, gaussian.restricted, best.eta)
@@ -101,7 +103,9 @@ def student_likelihood(rows: Observations, family: Student, gaussian: GaussianLi
     return best.likelihood
 
 
-def _fisher_peaks(rows: Observations, family: Student, gaussian: GaussianLikelihood) -> list[LaplaceEvaluation]:
+def _fisher_peaks(
+    rows: Observations, family: Student, gaussian: GaussianLikelihood
+) -> list[LaplaceEvaluation]:
     """The ends of two descents.
 
     One begins at the median, which wild values cannot move. The other begins at the Gaussian fit,
