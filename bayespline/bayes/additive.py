@@ -1,4 +1,4 @@
-"""The posterior of an additive mixed model."""
+"""The posterior of an additive mixed model, by NUTS."""
 
 from __future__ import annotations
 
@@ -10,92 +10,63 @@ from bayespline.additive.fit import GammFit
 from bayespline.additive.law import AdditiveLaw
 from bayespline.additive.predictions import Predictions
 from bayespline.bayes.account import Account
-from bayespline.bayes.additive_priors import Components
-from bayespline.bayes.priors import HalfT, Ratio
-from bayespline.bayes.pymc.additive_model import additive_model, variable_name
+from bayespline.bayes.additive_draws import add_edfs, add_rows, draw_predictors, open_likelihood, thetas_of
+from bayespline.bayes.additive_priors import ModelPriors
+from bayespline.bayes.drawn_law import DrawnLaw
+from bayespline.bayes.pymc.additive_model import additive_model, starting_values
 from bayespline.bayes.pymc.nuts import diagnose, sample
 from bayespline.bayes.result import Posterior
 from bayespline.bayes.smoothness import ParameterPlot
-from bayespline.engine.threads import one_thread
 
 AVERAGED_DRAWS = 200
-"""How many draws of the variances, evenly spaced along the chains, a prediction is averaged over."""
+"""How many draws of the parameters, evenly spaced along the chains, a Gaussian law is averaged over."""
+
+KEPT_DRAWS = 2000
+"""How many draws of the coefficients a family's predictions rest on."""
 
 
 def additive_posterior(
     fit: GammFit,
-    sigma_s: Any,
-    sigma_w: Any,
+    priors: ModelPriors,
     method: str,
     pointwise: bool,
     rng: np.random.Generator,
     options: dict[str, Any],
 ) -> Posterior:
     """`options` has `draws`, `chains` and whatever else goes to PyMC."""
-    parts = Components(fit, sigma_s, sigma_w, method)
-    model = parts.model
-    likelihood = parts.estimate.likelihood
-    prior_draws = _prior_draws(parts)
-    draws = sample(additive_model(parts, method, pointwise), _start(parts), int(rng.integers(2**31)), options)
-    noise = draws.flat("sigma_w")
-    correlations = draws.flat("correlation") if parts.pairs else np.empty((len(noise), 0))
-    thetas = np.array(list(map(parts.theta, draws.flat("sigma_s") / noise[:, None], correlations)))
+    model = additive_model(priors, method, with_coefficients=True)
+    draws = sample(model, starting_values(priors), int(rng.integers(2**31)), options)
+    coefficients = draws.pop("coefficients")
+    gammas = draws.pop("sigma_coefficients")
+    if method == "collapsed":  # the entries of sigma_s and correlation stand for the sampler's own variables
+        for name in [name for name in draws.variables if name.startswith(("sd[", "partial["))]:
+            draws.pop(name)
 
-    curves = [variance for variance in model.design.variances if variance.is_curve]
-    needs_mu = pointwise and "mu" not in draws.variables
-    rows = model.design.at(model.data.rows) if needs_mu else None
-    edf = np.empty((len(noise), 1 + len(curves)))
-    mu = np.empty((len(noise), fit.n_obs * needs_mu))
-    with one_thread():
-        for k, theta in enumerate(thetas):
-            conditional = likelihood.at(theta).conditional
-            edf[k] = conditional.edf, *(conditional.edfs[variance] for variance in curves)
-            if rows is not None:
-                mu[k] = conditional.draws(rows, noise[k], 1, rng)[0]
-    draws.add("edf", edf[:, 0])
-    if curves:
-        fitted = parts.estimate.point.conditional.edfs
-        linear = fit.smooths["edf"].to_numpy() - [fitted[variance] for variance in curves]
-        draws.add("smooth_edf", edf[:, 1:] + linear, "smooth")
-    if needs_mu:
-        draws.add("mu", mu, "row")
+    likelihood = open_likelihood(priors)
+    thetas = thetas_of(priors, likelihood, draws, gammas)
+    sigma_w = draws.flat("sigma_w")
+    add_edfs(draws, priors, likelihood, thetas)
     if pointwise:
-        draws.add_rows(model.data.used, model.y.values, model.data.row_weights, rng)
+        if coefficients is None:
+            eta = draw_predictors(priors, likelihood, thetas, sigma_w, rng)
+        else:
+            eta = np.array([priors.design.matrix.times(each) for each in coefficients]) + priors.design.offset
+        add_rows(draws, priors, likelihood, thetas, eta, rng)
 
-    kept = np.linspace(0, len(noise) - 1, min(AVERAGED_DRAWS, len(noise))).astype(int)
-    shares = np.full(len(kept), 1 / len(kept))
-    law = Predictions(model, AdditiveLaw(likelihood, thetas[kept], noise[kept], shares))
-    priors = {f"sigma_s[{name}]": str(prior) for name, prior in parts.priors.items()}
-    priors |= {"correlations": "uniform, LKJ(1)"} if parts.pairs else {}
-    priors["sigma_w"] = str(parts.sigma_w)
-    estimates = dict(zip(prior_draws, parts.estimates(), strict=True))
+    count = min(AVERAGED_DRAWS if priors.family is None else KEPT_DRAWS, len(thetas))
+    kept = np.linspace(0, len(thetas) - 1, count).astype(int)
+    mixed = likelihood, thetas[kept], sigma_w[kept], np.full(count, 1 / count)
+    if priors.family is None or coefficients is None:
+        law = AdditiveLaw(*mixed)
+    else:
+        law = DrawnLaw(*mixed, drawn=coefficients[kept])
     return Posterior(
         method=method,
         _fit=fit,
         _draws=draws,
-        _law=law,
-        _account=Account(subject=fit.formula, priors=priors, sampling=diagnose(draws, method)),
-        _smoothness=ParameterPlot(prior_draws=prior_draws, estimates=estimates, rule=fit.method.upper()),
+        _law=Predictions(priors.model, law),
+        _account=Account(subject=fit.formula, priors=priors.in_words(), sampling=diagnose(draws, method)),
+        _smoothness=ParameterPlot(
+            prior_draws=priors.draws(), estimates=priors.estimates(), rule=fit.method.upper()
+        ),
     )
-
-
-def _start(parts: Components) -> dict[str, float]:
-    """The fit's own variances, where they are above 0 and the prior is sure to allow them."""
-    priors = {variable_name("sigma_s", name): prior for name, prior in parts.priors.items()}
-    priors["sigma_w"] = parts.sigma_w
-    return {
-        name: value
-        for (name, prior), value in zip(priors.items(), parts.estimates(), strict=True)
-        if value > 0 and isinstance(prior, HalfT | Ratio)
-    }
-
-
-def _prior_draws(parts: Components, count: int = 20_000) -> dict[str, np.ndarray | None]:
-    rng = np.random.default_rng(0)
-    noise, result = parts.sigma_w.draws(count, rng), {}
-    for name, prior in parts.priors.items():
-        own = prior.draws(count, rng)
-        if isinstance(prior, Ratio):
-            own = None if noise is None or own is None else own * noise
-        result[f"sigma_s[{name}]"] = own
-    return result | {"sigma_w": noise}

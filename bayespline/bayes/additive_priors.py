@@ -1,110 +1,169 @@
-"""The variances of an additive model, each with its name and its prior."""
+"""The parameters of an additive model, each with its name and its prior. Every method reads them here."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayespline.additive.estimate import relative_sds
-from bayespline.additive.fit import GammFit, estimate_of
-from bayespline.bayes.priors import Freedom, HalfT, Prior, noise_prior, read_prior
-from bayespline.engine.parameters import triangular
+from bayespline.additive.estimate import Estimate, relative_sds
+from bayespline.additive.generalised import FamilyModel
+from bayespline.bayes.noise_priors import phi_prior, shape_prior
+from bayespline.bayes.priors import Fixed, Freedom, HalfT, Prior, Ratio, noise_prior, read_prior
+from bayespline.engine.design import Design
+from bayespline.engine.noisy import NoisyLikelihood
+from bayespline.terms.smooth import Smooth
 from bayespline.terms.term import Variance
 
-MAX_COEFFICIENTS = 1000
-"""The most coefficients outside the largest group. Each gradient factors a matrix of that size."""
+IN_SIGMA = "sigma:"
+"""Begins the name of a curve in the `sigma` formula."""
 
-MAX_CELLS = 20_000_000
-"""The most entries in the dense matrices that each gradient reads."""
+SPREAD_SD = 1.0
+"""The fixed terms of `sigma` are normal with this sd, on orthogonal columns whose mean square is 1.
+
+So their prior does not depend on units, or on how a factor is coded.
+"""
 
 
-class Components:
-    """`priors` has one for each smooth, then for each effect of each group in the formula's order.
+class Pair(NamedTuple):
+    """The place of one correlation."""
 
-    `pairs` names the correlations, each of which has its place (variance, i, j) with j < i.
-    """
+    variance: Variance
+    row: int
+    column: int  # less than `row`
 
-    def __init__(self, fit: GammFit, sigma_s: Any, sigma_w: Any, form: str) -> None:
-        self.estimate = estimate_of(fit)
-        self.model = self.estimate.model
-        self.design = self.model.design
-        self._check_size(form)
-        if not self.design.variances:
-            raise ValueError(
-                "The model has no smooth and no group, so no variance to infer; see its fixed_effects."
-            )
-        rows = self.design.matrix.rows
-        size = math.sqrt(self.model.products.gram[-1, -1] / (rows - self.design.transform.p))
-        self.sigma_w = noise_prior(sigma_w, None, size)
-        # For each standard deviation: its name and its owner's, its default, and its edf.
-        entries: list[tuple[tuple[str, ...], Prior, Freedom | None]] = []
-        self.pairs: dict[str, tuple[Variance, int, int]] = {}
-        for component in self.design.components:
-            free = sum(column.owner == component.name for term in self.design.terms for column in term.free)
-            for variance in component.variances:
-                if variance.spectrum is not None:
-                    (name,) = variance.labels
-                    if not variance.spectrum[0] > 0:
-                        raise ValueError(f"{name} has too few distinct x to be curved; use a linear term.")
-                    default = Freedom.of(variance.spectrum, variance.null_dim).default(size, variance.rows)
-                    entries.append(((name, variance.owner), default, Freedom.of(variance.spectrum, free)))
-                    continue
-                # The size of an effect that moves the rows by `size`, beside the others of its block.
-                scales = size * np.linalg.norm(variance.unit, axis=1) * math.sqrt(rows / variance.levels)
-                for i, (name, scale) in enumerate(zip(variance.labels, scales, strict=True)):
-                    entries.append(((name, variance.owner), HalfT(3, float(scale)), None))
-                    for j in range(i):
-                        effect = variance.labels[j].removesuffix(f" | {variance.owner}")
-                        self.pairs[f"{effect}, {name}"] = variance, i, j
-        known = list(dict.fromkeys(key for keys, _, _ in entries for key in keys))
-        given = sigma_s if isinstance(sigma_s, Mapping) else dict.fromkeys(known, sigma_s)
-        if unknown := [key for key in given if key not in known]:
-            raise ValueError(
-                f"sigma_s has the key {unknown[0]!r}, which is no term or group; "
-                f"choose from {', '.join(map(repr, known))}."
-            )
-        self.priors = {
-            name: read_prior(f"sigma_s[{name}]", given.get(name, given.get(wider)), default, freedom)
-            for (name, wider), default, freedom in entries
-        }
 
-    def _check_size(self, form: str) -> None:
-        n = self.design.transform.n
-        cure = "give the smooths a smaller k, or use the fit's own bands"
-        if n > MAX_COEFFICIENTS:
-            raise ValueError(
-                f"The model has {n:,} coefficients outside its largest group, and its posterior takes "
-                f"at most {MAX_COEFFICIENTS:,}; {cure}."
-            )
-        tall = self.design.matrix.lead_size
-        if tall * n <= MAX_CELLS and form == "hierarchical":
-            tall = self.design.matrix.rows
-            cure = 'use the "collapsed" form, whose cost does not grow with the rows'
-        if tall * n > MAX_CELLS:
-            raise ValueError(
-                f"Each gradient of the {form} form would read {tall:,} × {n:,} numbers, and the "
-                f"limit is {MAX_CELLS:,}; {cure}."
-            )
+class _Sd(NamedTuple):
+    """One σ_s, before the user's priors are read."""
 
-    def estimates(self) -> list[float]:
-        """The fit's own value of each σ_s, and then of σ_w."""
+    name: str
+    owner: str  # its term or group, which is a key for it too
+    default: Prior
+    freedom: Freedom | None  # where an `EdfPrior` makes sense
+
+
+class ModelPriors:
+    """The checked priors of a fit's model. β is flat."""
+
+    sigma_s: dict[str, Prior]
+    """For each λ, then each effect of each group in the formula's order, and then each λ of `sigma`."""
+    pairs: dict[str, Pair]
+    """The correlations, whose matrices are uniform."""
+    sigma_w: Prior
+    """Fixed at 1 in a family that has none."""
+    phi: Prior | None
+    shape: Prior | None
+
+    def __init__(
+        self, estimate: Estimate, sigma_s: Any = None, sigma_w: Any = None, phi: Any = None, shape: Any = None
+    ) -> None:
+        self.estimate = estimate
+        self.model = model = estimate.model
+        self.design = design = model.design
+        self.family = model.family if isinstance(model, FamilyModel) else None
+        self.has_sigma_w = self.family is None or "scale" in self.family.parameters
+        if self.has_sigma_w:
+            size = math.sqrt(model.products.gram[-1, -1] / (design.matrix.rows - design.transform.p))
+            self.sigma_w = noise_prior(sigma_w, None, size)
+        elif sigma_w is None:
+            size = math.sqrt(design.weights.mean())  # 1 on the link's scale, for a row of that weight
+            self.sigma_w = Fixed(1.0)
+        else:
+            raise ValueError(f"The {model.family_name} family has no sigma_w; leave its prior out.")
+        sds = list(_sds(design, size, "", has_edf_priors=self.family is None))
+        if model.spread is not None:
+            sds += _sds(model.spread.design, 1.0, IN_SIGMA, has_edf_priors=False)
+        self.sigma_s = _read_sds(sds, sigma_s)
+        self.pairs = dict(_pairs(design))
+        self.phi = phi_prior(phi, model.serial)
+        self.shape = shape_prior(shape, self.family)
+
+    @property
+    def by_column(self) -> dict[str, Prior]:
+        """Each parameter that has a prior of its own, by its name in `to_frame`."""
+        others = {"sigma_w": self.sigma_w if self.has_sigma_w else None, "phi": self.phi, "shape": self.shape}
+        priors = {f"sigma_s[{name}]": prior for name, prior in self.sigma_s.items()}
+        return priors | {name: prior for name, prior in others.items() if prior is not None}
+
+    def in_words(self) -> dict[str, str]:
+        """For the summary."""
+        words = {name: str(prior) for name, prior in self.by_column.items()}
+        if self.pairs:
+            words["correlations"] = "uniform, LKJ(1)"
+        if self.model.spread is not None:
+            words["sigma's fixed terms"] = f"normal with sd {SPREAD_SD:g}, on standardised columns"
+        return words
+
+    def estimates(self) -> dict[str, float]:
+        """The fit's own value of each of `by_column`."""
         point = self.estimate.point
-        ratios = [relative_sds(variance, point) for variance in self.design.variances]
-        return (point.sigma_w * np.concatenate([*ratios, [1.0]])).tolist()
+        sds = [point.sigma_w * relative_sds(variance, point) for variance in self.design.variances]
+        likelihood = self.estimate.likelihood
+        if isinstance(likelihood, NoisyLikelihood) and likelihood.scale is not None:
+            scale = likelihood.scale
+            sds += [relative_sds(variance, scale.working) for variance in scale.spread.design.variances]
+        values = dict(zip(self.by_column, (float(sd) for part in sds for sd in part), strict=False))
+        values |= {"sigma_w": point.sigma_w, "phi": self.model.phi(point), "shape": self.model.shape(point)}
+        return {name: values[name] for name in self.by_column}
 
-    def theta(self, ratios: np.ndarray, correlations: np.ndarray) -> np.ndarray:
-        """The engine's parameters, from every σ_s/σ_w and every correlation."""
-        ratio_of = dict(zip(self.priors, ratios, strict=True))
-        matrices = {variance: np.eye(variance.size) for variance in self.design.variances}
-        for (variance, i, j), value in zip(self.pairs.values(), correlations, strict=True):
-            matrices[variance][i, j] = matrices[variance][j, i] = value
-        factors = {}
-        for variance, matrix in matrices.items():
-            values, vectors = np.linalg.eigh(matrix)
-            sds = np.array([ratio_of[label] for label in variance.labels])
-            root = sds[:, None] * vectors * np.sqrt(np.maximum(values, 0))
-            factors[variance] = triangular(np.linalg.solve(variance.unit, root))
-        return self.estimate.likelihood.parameters.changed(self.estimate.point.theta, factors)
+    def draws(self, count: int = 20_000) -> dict[str, np.ndarray | None]:
+        """Of each of `by_column` under its prior; None where that is improper."""
+        rng = np.random.default_rng(0)
+        noise = self.sigma_w.draws(count, rng)
+        result = {}
+        for name, prior in self.by_column.items():
+            own = noise if prior is self.sigma_w else prior.draws(count, rng)
+            if isinstance(prior, Ratio):
+                own = None if noise is None or own is None else own * noise
+            result[name] = own
+        return result
+
+
+def _sds(design: Design, size: float, prefix: str, has_edf_priors: bool) -> Iterator[_Sd]:
+    """Each σ_s of a design whose rows vary about their fixed effects by `size`, at weight 1."""
+    for component in design.components:
+        free = sum(column.owner == component.name for term in design.terms for column in term.free)
+        for variance in component.variances:
+            owner = prefix + variance.owner
+            rows = variance.rows / variance.levels
+            if variance.spectrum is None:
+                # The size of an effect that moves the rows by `size`, beside the others of its block.
+                scales = size * np.linalg.norm(variance.unit, axis=1) * math.sqrt(rows)
+                for name, scale in zip(variance.labels, scales, strict=True):
+                    yield _Sd(name, owner, HalfT(3, float(scale)), None)
+                continue
+            name = prefix + variance.labels[0]
+            if not variance.spectrum[0] > 0:
+                raise ValueError(f"{name} has too few distinct x to be curved; use a linear term.")
+            default = Freedom.of(variance.spectrum, variance.null_dim).default(size, rows)
+            has_own_edf = has_edf_priors and isinstance(component, Smooth)
+            yield _Sd(name, owner, default, Freedom.of(variance.spectrum, free) if has_own_edf else None)
+
+
+def _read_sds(sds: list[_Sd], sigma_s: Any) -> dict[str, Prior]:
+    """One prior for all is for the model's own terms alone, since those of `sigma` are in other units."""
+    known = list(dict.fromkeys(key for sd in sds for key in (sd.name, sd.owner)))
+    if isinstance(sigma_s, Mapping):
+        given = sigma_s
+    else:
+        given = {key: sigma_s for key in known if not key.startswith(IN_SIGMA)}
+        if sigma_s is not None and not given:
+            raise ValueError("The formula has no smooth and no group, so it has no sigma_s; leave that out.")
+    for key in given:
+        if key not in known:
+            cure = f"choose from {', '.join(map(repr, known))}" if known else "leave sigma_s out"
+            raise ValueError(f"sigma_s has the key {key!r}, which is no term or group; {cure}.")
+    return {
+        name: read_prior(f"sigma_s[{name}]", given.get(name, given.get(owner)), default, freedom)
+        for name, owner, default, freedom in sds
+    }
+
+
+def _pairs(design: Design) -> Iterator[tuple[str, Pair]]:
+    for variance in design.variances:
+        for row, name in enumerate(variance.labels):
+            for column in range(row):
+                effect = variance.labels[column].removesuffix(f" | {variance.owner}")
+                yield f"{effect}, {name}", Pair(variance, row, column)

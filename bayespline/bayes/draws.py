@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayespline.bayes.pointwise import gaussian_rows
 from bayespline.bayes.versions import to_arviz
 
 SAMPLE = ("chain", "draw")
-SUMMARISED = ("sigma_s", "correlation", "sigma_w", "phi", "shape", "lam", "smooth_edf", "edf")
+SUMMARISED = ("sigma_s", "correlation", "sigma_w", "sigma_beta", "phi", "shape", "lam", "smooth_edf", "edf")
 
 
 class Variable(NamedTuple):
@@ -45,12 +44,13 @@ class Draws:
         """Set a variable from its draws with the chains joined."""
         self.variables[name] = Variable((*SAMPLE, *dims), flat.reshape(*self.shape, *flat.shape[1:]))
 
-    def add_rows(
-        self, used: np.ndarray, y: np.ndarray, weights: np.ndarray, rng: np.random.Generator
-    ) -> None:
-        """`add_checks` for independent Gaussian noise. `mu` must be there."""
-        sd = self.flat("sigma_w")[:, None] / np.sqrt(weights[used])
-        self.add_checks(used, y[used], *gaussian_rows(y[used], self.flat("mu"), sd, None, rng))
+    def pop(self, name: str) -> np.ndarray | None:
+        """Remove a variable if it is there, and return it with its chains joined."""
+        if name not in self.variables:
+            return None
+        values = self.flat(name)
+        del self.variables[name]
+        return values
 
     def add_checks(self, used: np.ndarray, y: np.ndarray, loglik: np.ndarray, new_y: np.ndarray) -> None:
         """Add the groups for leave-one-out and predictive checks, at the `used` rows of the input.

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bayespline.bayes.priors import Fixed, HalfT, Prior, check_distribution, held, read_prior
+from bayespline.bayes.priors import Fixed, HalfT, Prior, check_distribution, held
 from bayespline.inputs.arguments import positive
-from bayespline.inputs.wording import argument
+from bayespline.inputs.wording import ArgumentError, argument
 from bayespline.noise.families.family import Family
 from bayespline.noise.serial import AR1, read_phi
 
@@ -106,6 +106,15 @@ def shape_prior(given: Any, family: Family | None) -> Prior | None:
         if given is not None:
             raise ValueError("shape is for the negative binomial, gamma and Student families; leave it out.")
         return None
+    is_student = family.name == "student"
+    if given is None:
+        return Tails() if is_student else Dispersion()
     if isinstance(given, numbers.Real):
+        if is_student and given < 1:
+            raise ArgumentError("shape", given, "is too few degrees of freedom; give 1 or more.")
         return Fixed(positive("shape", given))
-    return read_prior("shape", given, Tails() if family.name == "student" else Dispersion())
+    check_distribution("shape", given, "pm.Gamma.dist(2, 0.1)")
+    from bayespline.bayes.pymc.distribution import Distribution
+
+    prior = Distribution("shape", given)
+    return prior.at_least(1) if is_student else prior

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from bayespline.additive.fit import GammFit
+from bayespline.additive.fit import GammFit, estimate_of
+from bayespline.bayes.additive_priors import ModelPriors
+from bayespline.bayes.forms import beyond_collapsed, check_form
 from bayespline.bayes.result import Posterior, warn_of_troubles
 from bayespline.bayes.single import read_variances, single_posterior
 from bayespline.inputs.arguments import Seed, choice, fits_in_memory, flag, generator, instance, whole
@@ -22,6 +24,7 @@ def posterior(
     sigma_s: Any = None,
     sigma_w: Any = None,
     phi: Any = None,
+    shape: Any = None,
     method: str | None = None,
     draws: int = 1000,
     chains: int = 4,
@@ -38,9 +41,9 @@ def posterior(
         Priors: unnamed PyMC distributions such as ``pm.HalfNormal.dist(10)``, a number to fix the
         value, or for `sigma_s` an `EdfPrior`. The defaults follow the units of the data. For a
         `GammFit`, `sigma_s` may be a dict by term or group.
-    phi : optional
-        The prior of φ under serial noise: a distribution such as ``pm.Beta.dist(2, 2)``, or a number.
-        The default is uniform.
+    phi, shape : optional
+        The priors of φ under serial noise, such as ``pm.Beta.dist(2, 2)``, and of a family's shape.
+        A number fixes either.
     method : {"exact", "collapsed", "hierarchical"}, optional
         Quadrature with independent draws, the default for a `SplineFit`; or NUTS with β and η
         integrated out, the default for a `GammFit`; or NUTS with β and η explicit.
@@ -85,20 +88,23 @@ def posterior(
     )
     options = {"draws": draws, "chains": chains, **sample_kwargs}
     if isinstance(fit, SplineFit):
-        result = single_posterior(
-            fit, read_variances(fit, sigma_s, sigma_w, phi, method), method, pointwise, rng, options
-        )
+        variances = read_variances(fit, sigma_s, sigma_w, phi, shape, method)
+        result = single_posterior(fit, variances, method, pointwise, rng, options)
     else:
+        check_form(estimate_of(fit).model, method)
+        priors = ModelPriors(estimate_of(fit), sigma_s, sigma_w, phi, shape)
         from bayespline.bayes.additive import additive_posterior
 
-        result = additive_posterior(fit, sigma_s, sigma_w, method, pointwise, rng, options)
+        result = additive_posterior(fit, priors, method, pointwise, rng, options)
     warn_of_troubles(result)
     return result
 
 
 def default_method(fit: SplineFit | GammFit) -> str:
     """The method that `posterior` takes if none is named."""
-    return "exact" if isinstance(fit, SplineFit) else "collapsed"
+    if isinstance(fit, SplineFit):
+        return "exact"
+    return "hierarchical" if beyond_collapsed(estimate_of(fit).model) else "collapsed"
 
 
 def pymc_model(
@@ -107,6 +113,7 @@ def pymc_model(
     sigma_s: Any = None,
     sigma_w: Any = None,
     phi: Any = None,
+    shape: Any = None,
     form: str = "hierarchical",
 ) -> Any:
     """A fit as an ordinary ``pm.Model``, to inspect or to sample with any back end.
@@ -114,7 +121,7 @@ def pymc_model(
     Parameters
     ----------
     fit : SplineFit or GammFit
-    sigma_s, sigma_w, phi : optional
+    sigma_s, sigma_w, phi, shape : optional
         Priors, as in `posterior`.
     form : {"hierarchical", "collapsed"}
         With ``beta`` and ``eta`` explicit, or integrated out. For one smooth they are those of
@@ -129,11 +136,12 @@ def pymc_model(
     instance("fit", fit, SplineFit, GammFit)
     choice("form", form, FORMS)
     if isinstance(fit, SplineFit):
-        variances = read_variances(fit, sigma_s, sigma_w, phi, form)
+        variances = read_variances(fit, sigma_s, sigma_w, phi, shape, form)
         from bayespline.bayes.pymc.single_model import single_model
 
         return single_model(variances, form)
-    from bayespline.bayes.additive_priors import Components
+    check_form(estimate_of(fit).model, form)
+    priors = ModelPriors(estimate_of(fit), sigma_s, sigma_w, phi, shape)
     from bayespline.bayes.pymc.additive_model import additive_model
 
-    return additive_model(Components(fit, sigma_s, sigma_w, form), form)
+    return additive_model(priors, form)

@@ -164,7 +164,7 @@ def read_prior(
     if isinstance(given, EdfPrior):
         if freedom is None:
             raise ValueError(
-                f"{name} cannot take an EdfPrior, which is for a smooth's sigma_s beside Gaussian noise; "
+                f"{name} cannot take an EdfPrior, which is for the sigma_s of an s(x) beside Gaussian noise; "
                 "give a distribution such as pm.HalfNormal.dist(1), or a number."
             )
         return freedom.ratio(given, name)

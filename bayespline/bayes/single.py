@@ -11,6 +11,7 @@ from bayespline.bayes.account import Account, Sampling
 from bayespline.bayes.averaged import AveragedCurve, curves_given
 from bayespline.bayes.draws import SAMPLE, Draws, Variable
 from bayespline.bayes.exact import Points, Variances
+from bayespline.bayes.noise_priors import shape_prior
 from bayespline.bayes.pointwise import gaussian_rows
 from bayespline.bayes.priors import Fixed
 from bayespline.bayes.result import Posterior
@@ -23,8 +24,9 @@ MAX_KNOTS, MAX_ROWS = 2000, 100_000
 """The limits of the hierarchical form, whose gradient costs knots² + rows."""
 
 
-def read_variances(fit: SplineFit, sigma_s: Any, sigma_w: Any, phi: Any, form: str) -> Variances:
+def read_variances(fit: SplineFit, sigma_s: Any, sigma_w: Any, phi: Any, shape: Any, form: str) -> Variances:
     """Check the size and the priors."""
+    shape_prior(shape, None)
     data = problem_of(fit).data
     if form == "hierarchical" and (data.m > MAX_KNOTS or data.n > MAX_ROWS):
         raise ValueError(

@@ -7,7 +7,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
-from symbolic import evaluate
+from symbolic import at_the_fit, evaluate
 
 import bayespline as bs
 
@@ -22,21 +22,6 @@ def table():
     effects = rng.normal(size=(4, 12))
     groups = effects[0, a] + effects[1, a] * (table.z - 2) + effects[2, b] + 2 * effects[3, b] * table.x
     return table.assign(a=a, b=b, y=np.sin(8 * table.x) + groups + rng.normal(0, 0.3, 150))
-
-
-def at_the_fit(fit):
-    """The fit's own variances, as a point of its PyMC model."""
-    point = {f"sigma_s[{name}]_log__": np.log(value) for name, value in fit.smooths["sigma_s"].items()}
-    for group, covariance in fit.random_covariance.items():
-        sd = np.sqrt(np.diag(covariance))
-        point |= {
-            f"sigma_s[{name} | {group}]_log__": np.log(value)
-            for name, value in zip(covariance, sd, strict=True)
-        }
-        if len(sd) == 2 and covariance.iloc[0, 1]:
-            label = f"partial[{', '.join(covariance)} | {group}]_logodds__"
-            point[label] = 2 * np.arctanh(covariance.iloc[0, 1] / sd.prod())
-    return point | {"sigma_w_log__": np.log(fit.sigma_w)}
 
 
 FORMULAS = ["y ~ s(x, k=12) + (z | a) + (x | b)", "y ~ s(x, k=12)", "y ~ 0 + (z || a)"]

@@ -1,15 +1,28 @@
-"""The PyMC models of an additive mixed model: the engine's `Elimination`, in plain PyTensor."""
+"""The PyMC models of an additive mixed model."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from bayespline.bayes.additive_priors import Components
-from bayespline.bayes.versions import linalg, quietly
+from bayespline.additive.generalised import FamilyModel
+from bayespline.bayes.additive_priors import ModelPriors
+from bayespline.bayes.noise_priors import UniformPhi
+from bayespline.bayes.priors import HalfT, Ratio
+from bayespline.bayes.pymc.coefficients import flat
+from bayespline.bayes.pymc.elimination import Elimination, product, root_of
+from bayespline.bayes.pymc.responses import add_family
+from bayespline.bayes.pymc.serial import add_normal
+from bayespline.bayes.pymc.spread import add_spread
+from bayespline.bayes.versions import quietly
+from bayespline.engine.design import Design
+from bayespline.engine.products import CrossProducts
 from bayespline.laws.likelihood import deviance_from_logs
+from bayespline.terms.smooth import Smooth
+from bayespline.terms.term import Component, Variance
 
 with quietly():
     import pymc as pm
@@ -17,181 +30,155 @@ with quietly():
 
 
 def variable_name(kind: str, label: str) -> str:
-    """PyMC and netCDF give a slash and a double colon meanings of their own."""
+    """PyMC and netCDF give a slash and a double colon meanings of their own.
+
+    No `kind` may be the name of a vector, since ArviZ would label that vector's entries just so.
+    """
     return f"{kind}[{label}]".replace("/", "÷").replace("::", "∷")
 
 
-def additive_model(parts: Components, form: str, pointwise: bool = False) -> Any:
-    """The model in either form. With `pointwise`, the hierarchical one records `mu`."""
-    design = parts.design
-    for component in design.components:
-        if len(component.variances) > 1 and component.variances[-1].is_curve:
-            raise ValueError(
-                f"The {form} form does not take the curves of {component.name}; use the fit's bands."
-            )
-    curves = [variance.labels[0] for variance in design.variances if variance.is_curve]
-    with pm.Model(coords={"term": list(parts.priors)}, model=None) as model:
-        sigma_w = parts.sigma_w.variable("sigma_w")
-        own = [
-            prior.variable(variable_name("sigma_s", name), sigma_w) for name, prior in parts.priors.items()
-        ]
-        pm.Deterministic("sigma_s", pt.stack(own), dims="term")
-        ratios = {name: sigma_s / sigma_w for name, sigma_s in zip(parts.priors, own, strict=True)}
-        if curves:
-            model.add_coord("smooth", curves)
-            pm.Deterministic("lam", pt.stack([ratios[name] for name in curves]) ** -2, dims="smooth")
-        correlations = _correlation_factors(model, parts)
-        roots = {}
-        for component in design.components:
-            size = sum(variance.size for variance in component.variances)
-            roots[component] = pt.zeros((size, size))
-            first = 0
-            for variance in component.variances:
-                block = slice(first, first + variance.size)
-                rows = (
-                    pt.stack([ratios[label] for label in variance.labels])[:, None] * correlations[variance]
-                )
-                factor = _product(np.linalg.inv(variance.unit), rows)
-                is_whole = variance.size == size
-                roots[component] = (
-                    factor if is_whole else pt.set_subtensor(roots[component][block, block], factor)
-                )
-                first = block.stop
-        solved = _Elimination(parts, roots)
+def starting_values(priors: ModelPriors) -> dict[str, float]:
+    """The fit's own values, where they are off the boundary and the prior is sure to allow them."""
+    names = {f"sigma_s[{name}]": variable_name("sd", name) for name in priors.sigma_s}
+    start = {}
+    for name, value in priors.estimates().items():
+        prior = priors.by_column[name]
+        if isinstance(prior, HalfT | Ratio) and value > 0:
+            start[names.get(name, name)] = value
+        elif isinstance(prior, UniformPhi):
+            start[name] = min(max(value, 0.01), 0.99)
+    return start
+
+
+def additive_model(priors: ModelPriors, form: str, with_coefficients: bool = False) -> Any:
+    """The model in either form. `with_coefficients` records them in the engine's own terms too."""
+    design = priors.design
+    with pm.Model(model=None) as model:
+        sigma_w = priors.sigma_w.variable("sigma_w")
+        sigma_s = _add_sds(model, priors, sigma_w)
+        roots = _roots(model, priors, {name: sd / sigma_w for name, sd in sigma_s.items()})
         if form == "collapsed":
-            pm.Potential("loglik", solved.loglik(sigma_w))
-        else:
-            _add_coefficients(model, parts, solved, sigma_w, pointwise)
+            pm.Potential("loglik", _loglik(design, Elimination(priors.model.products, roots), sigma_w))
+            return model
+
+        phi = None if priors.phi is None else priors.phi.variable("phi")
+        shape = None if priors.shape is None else priors.shape.variable("shape")
+        coefficients = _add_coefficients(priors.estimate.point.frozen().products, roots, sigma_w)
+        if with_coefficients:
+            pm.Deterministic("coefficients", coefficients)
+        _name_coefficients(model, design, coefficients)
+        eta = _predictor(design, coefficients)
+        used = priors.model.data.used
+        model.add_coord("row", np.flatnonzero(used))
+        if isinstance(priors.model, FamilyModel):
+            add_family(priors.model, eta, sigma_w, shape)
+            return model
+        sd = sigma_w / np.sqrt(design.weights)
+        if priors.model.spread is not None:
+            sd *= pt.exp(add_spread(priors, sigma_s, with_coefficients))
+        add_normal(eta, sd, priors.model.y.values[used], getattr(priors.model, "series", None), phi)
     return model
 
 
-def _product(a: Any, b: Any) -> Any:
-    """a @ b along small last axes, without a call to BLAS for each."""
-    return (pt.as_tensor(a)[..., :, :, None] * pt.as_tensor(b)[..., None, :, :]).sum(axis=-2)
+def _add_sds(model: Any, priors: ModelPriors, sigma_w: Any) -> dict[str, Any]:
+    """Each σ_s as a variable of its own, and then all of them as `sigma_s`, and each curve's `lam`."""
+    sds = {name: prior.variable(variable_name("sd", name), sigma_w) for name, prior in priors.sigma_s.items()}
+    if sds:
+        model.add_coord("term", list(sds))
+        pm.Deterministic("sigma_s", pt.stack(list(sds.values())), dims="term")
+    if curves := [variance.labels[0] for variance in priors.design.variances if variance.is_curve]:
+        model.add_coord("smooth", curves)
+        pm.Deterministic("lam", (sigma_w / pt.stack([sds[name] for name in curves])) ** 2, dims="smooth")
+    return sds
 
 
-def _correlation_factors(model: Any, parts: Components) -> dict[Any, Any]:
-    """Each variance's Cholesky factor. These partial correlations make a block's matrix uniform: LKJ(1)."""
-    rows = {variance: list(map(list, np.eye(variance.size))) for variance in parts.design.variances}
-    for label, (variance, i, j) in parts.pairs.items():
+def _roots(model: Any, priors: ModelPriors, ratios: Mapping[str, Any]) -> dict[Component, Any]:
+    """Each component's Λ, from each σ_s/σ_w."""
+    factors = {}
+    for variance, correlation_factor in _add_correlations(model, priors).items():
+        sds = pt.stack([ratios[label] for label in variance.labels])
+        factors[variance] = product(np.linalg.inv(variance.unit), sds[:, None] * correlation_factor)
+    return {component: root_of(component, factors) for component in priors.design.components}
+
+
+def _add_correlations(model: Any, priors: ModelPriors) -> dict[Variance, Any]:
+    """The Cholesky factor of each variance's correlations. These partial ones make them uniform: LKJ(1)."""
+    rows = {variance: list(map(list, np.eye(variance.size))) for variance in priors.design.variances}
+    for label, (variance, i, j) in priors.pairs.items():
         shape = (variance.size - j) / 2
-        row = rows[variance][i]
         partial = 2 * pm.Beta(variable_name("partial", label), shape, shape) - 1
-        row[j], row[i] = row[i] * partial, row[i] * pt.sqrt(1 - partial**2)
-    factors = {name: pt.stack([pt.stack(row) for row in matrix]) for name, matrix in rows.items()}
-    if parts.pairs:
-        model.add_coord("pair", list(parts.pairs))
-        values = [(factors[each][i] * factors[each][j]).sum() for each, i, j in parts.pairs.values()]
+        row = rows[variance][i]
+        row[j] = row[i] * partial
+        row[i] = row[i] * pt.sqrt(1 - partial**2)
+    factors = {variance: pt.stack([pt.stack(row) for row in matrix]) for variance, matrix in rows.items()}
+    if priors.pairs:
+        model.add_coord("pair", list(priors.pairs))
+        values = [(factors[each][i] * factors[each][j]).sum() for each, i, j in priors.pairs.values()]
         pm.Deterministic("correlation", pt.stack(values), dims="pair")
     return factors
 
 
-class _Elimination:
-    """The Cholesky factor of the joint precision of all coefficients over Λ, with y last.
+def _loglik(design: Design, solved: Elimination, sigma_w: Any) -> Any:
+    """The restricted log-likelihood under independent Gaussian noise."""
+    dof = design.matrix.rows - design.transform.p
+    constant = design.transform.log_det_fixed - np.log(design.weights).sum()
+    return -deviance_from_logs(dof, pt.log(solved.Q), solved.log_det, constant, pt.log(sigma_w), pt) / 2
 
-    The leading group's effects are eliminated one at a time, for all its levels at once.
+
+def _add_coefficients(working: CrossProducts, roots: Mapping[Component, Any], sigma_w: Any) -> Any:
+    """Every coefficient, with its prior: flat for the fixed effects, and N(0, σ_w² ΛΛᵀ) for the others.
+
+    The sampler moves them in units of their law given the variances under the `working` Gaussian model, so
+    it meets no funnel. That is only a change of variables, and the model is exact whatever the noise.
     """
-
-    def __init__(self, parts: Components, roots: dict[Any, Any]) -> None:
-        self.design = design = parts.design
-        products = parts.model.products
-        n, p = design.transform.n, design.transform.p
-        self.roots, self.steps, self.log_det = roots, [], 0.0
-        S = pt.constant(products.gram)
-        if design.lead is not None:
-            q = design.lead.q
-            root = roots[design.lead]
-            A = products.coupling.rows(np.arange(design.lead.size))
-            A = (A if isinstance(A, np.ndarray) else A.toarray()).reshape(-1, q, n + 1)
-            G = _product(root.T, _product(products.lead_gram.T.copy(), root)) + np.eye(q)
-            own = [G[:, j] for j in range(q)]
-            cross = [sum(root[i, j] * A[:, i].copy() for i in range(q)) for j in range(q)]
-            for j in range(q):
-                pivot = pt.sqrt(own[j][:, j])[:, None]
-                self.steps.append((own[j] / pivot, cross[j] / pivot))
-                row, far = self.steps[-1]
-                for i in range(j + 1, q):
-                    own[i], cross[i] = own[i] - row[:, i, None] * row, cross[i] - row[:, i, None] * far
-                S -= pt.dot(far.T, far)
-                self.log_det += 2 * pt.log(pivot).sum()
-        M = self.times_roots(self.times_roots(S).T) + np.diag(np.arange(n + 1) < n - p)
-        self.factor = linalg().cholesky(M, lower=True, on_error="nan")
-        self.log_det += 2 * pt.log(pt.diagonal(self.factor)[:-1]).sum()
-
-    def times_roots(self, matrix: Any, transposed: bool = False) -> Any:
-        """matrix Λ, or matrix Λᵀ, along the columns."""
-        pieces, stop = [], 0
-        for component, coefficients, _ in self.design.transform.dense_blocks:
-            root = self.roots[component]
-            q = sum(variance.size for variance in component.variances)
-            part = matrix[:, coefficients]
-            stop = coefficients.stop
-            if q == 1:
-                pieces.append(part * root[0, 0])
-            else:
-                turned = pt.dot(part.reshape((-1, q)), root.T if transposed else root)
-                pieces.append(turned.reshape(part.shape))
-        return pt.concatenate([*pieces, matrix[:, stop:]], axis=1)
-
-    def loglik(self, sigma_w: Any) -> Any:
-        """The restricted log-likelihood."""
-        transform = self.design.transform
-        dof = self.design.matrix.rows - transform.p
-        constant = transform.log_det_fixed - np.log(self.design.weights).sum()
-        log_Q = 2 * pt.log(self.factor[-1, -1])
-        return -deviance_from_logs(dof, log_Q, self.log_det, constant, pt.log(sigma_w), pt) / 2
-
-
-def _add_coefficients(
-    model: Any, parts: Components, solved: _Elimination, sigma_w: Any, pointwise: bool
-) -> None:
-    """Every coefficient, moved by the sampler in units of its law given the variances and the data."""
-    design = parts.design
-    data = parts.model.data
-    transform = design.transform
-    n = transform.n
-    random = n - transform.p
-    q = design.matrix.q
-    levels = design.matrix.lead_size // max(q, 1)
-    z = pm.Flat("coefficients_z", shape=n + levels * q)
-    right = pt.concatenate([sigma_w * z[:n], -solved.factor[-1, -1:]])
-    units = linalg().solve_triangular(solved.factor.T, right, lower=False)
-    coef = solved.times_roots(units[None], transposed=True)[0]  # its last entry, for y, is −1
-    lead: dict[int, Any] = {}
-    for j, (row, far) in reversed(list(enumerate(solved.steps))):
-        known = pt.dot(far, coef) + sum(row[:, i] * value for i, value in lead.items())
-        lead[j] = (sigma_w * z[n + j * levels : n + (j + 1) * levels] - known) / row[:, j]
-    # The random coefficients over Λ are N(0, σ_w²). The rest is the Jacobian of the map from z.
-    squares = (units[:random] ** 2).sum() + sum((value**2).sum() for value in lead.values())
-    constant = (random + levels * q) * math.log(2 * math.pi) + transform.log_det_fixed
-    pm.Potential(
-        "coefficients_prior",
-        transform.p * pt.log(sigma_w) - (squares / sigma_w**2 + solved.log_det + constant) / 2,
+    transform = working.transform
+    lead_size = 0 if transform.lead is None else transform.lead.component.size
+    solved = Elimination(working, roots)
+    coefficients, squares = solved.coefficients(
+        sigma_w * flat("coefficients_z", shape=transform.n + lead_size)
     )
+    penalised = transform.n - transform.p + lead_size
+    log_jacobian = transform.p * pt.log(sigma_w) - (solved.log_det + transform.log_det_fixed) / 2
+    log_density = -(squares / sigma_w**2 + penalised * math.log(2 * math.pi)) / 2
+    pm.Potential("coefficients_prior", log_density + log_jacobian)
+    return coefficients + np.append(working.origin, np.zeros(lead_size))
 
-    coef = coef[:-1] + parts.model.products.origin
-    rows = design.at(data.rows)
-    T = transform.matrix()
-    mu = rows.offset + (pt.dot((rows.local @ T).toarray(), coef) if n else pt.zeros(len(rows.offset)))
+
+def _predictor(design: Design, coefficients: Any) -> Any:
+    """The linear predictor of the fit's rows."""
+    n = design.transform.n
+    eta = pt.as_tensor(design.offset)
+    if n:
+        X = design.matrix.local.matrix(design.width) @ design.transform.matrix()
+        eta += pt.dot(X.toarray(), coefficients[:n])
+    if design.lead is not None:
+        index, values = design.matrix.lead
+        eta += (coefficients[n:][index.ravel()].reshape(index.shape) * values).sum(axis=1)
+    return eta
+
+
+def _name_coefficients(model: Any, design: Design, coefficients: Any) -> None:
+    """Record `beta`, `eta`, and each group's `effects` and any `wiggles`, in the user's units."""
+    transform = design.transform
     if design.fixed.names:
         model.add_coord("fixed", design.fixed.names)
-        pm.Deterministic("beta", pt.dot((design.of_parameters().local @ T).toarray(), coef), dims="fixed")
-    if smooths := [smooth for term in design.curves for smooth in term.components]:
-        model.add_coord("random", [f"{smooth.name}[{j}]" for smooth in smooths for j in range(smooth.size)])
-        eta = [coef[transform.block_of(each).coefficients] * each.variances[0].unit[0, 0] for each in smooths]
-        pm.Deterministic("eta", pt.concatenate(eta), dims="random")
+        to_beta = (design.of_parameters().local @ transform.matrix()).toarray()
+        pm.Deterministic("beta", pt.dot(to_beta, coefficients[: transform.n]), dims="fixed")
+    if curves := [curve for term in design.curves for curve in term.components]:
+        model.add_coord("random", [f"{curve.name}[{j}]" for curve in curves for j in range(curve.size)])
+        units = [curve.variances[0].unit[0, 0] if isinstance(curve, Smooth) else 1.0 for curve in curves]
+        eta = [coefficients[transform.block_of(curve).coefficients] for curve in curves]
+        pm.Deterministic(
+            "eta", pt.concatenate(eta) * np.repeat(units, [c.size for c in curves]), dims="random"
+        )
     for group in design.groups:
-        if group is design.lead:
-            effects = pt.dot(pt.stack([lead[j] for j in range(q)], axis=1), solved.roots[group].T)
-            index, values = design.matrix.lead
-            mu = mu + (effects.ravel()[index] * values).sum(axis=1)
-        else:
-            effects = coef[transform.block_of(group).coefficients].reshape((-1, group.q))
-        dims = variable_name("level", group.name), variable_name("effect", group.name)
-        model.add_coords(dict(zip(dims, (list(map(str, group.levels.labels)), group.effects), strict=True)))
-        pm.Deterministic(variable_name("effects", group.name), pt.dot(effects, group.whitener.T), dims=dims)
-    model.add_coord("row", np.flatnonzero(data.used))
-    if pointwise:
-        mu = pm.Deterministic("mu", mu, dims="row")
-    sd = sigma_w / np.sqrt(data.row_weights[data.used])
-    pm.Normal("y", mu, sd, observed=parts.model.y.values[data.used], dims="row")
+        by_level = coefficients[transform.block_of(group).coefficients].reshape((-1, group.q))
+        named = len(group.effects)
+        level, effect, wiggle = (variable_name(kind, group.name) for kind in ("level", "effect", "wiggle"))
+        model.add_coords({level: list(map(str, group.levels.labels)), effect: group.effects})
+        effects = pt.dot(by_level[:, :named], group.whitener.T)
+        pm.Deterministic(variable_name("effects", group.name), effects, dims=(level, effect))
+        if group.q > named:
+            model.add_coord(wiggle, np.arange(group.q - named))
+            wiggles = by_level[:, named:] * group.variances[-1].unit[0, 0]
+            pm.Deterministic(variable_name("wiggles", group.name), wiggles, dims=(level, wiggle))

@@ -75,6 +75,16 @@ class Distribution:
         if allows(self._BEYOND) or (values > self._GREATEST).any():
             raise self._refusal(f"is {self}, which allows values above {self._GREATEST:g}")
 
+    def at_least(self, least: float) -> Distribution:
+        """The prior given that the value is no less."""
+        if not np.isfinite(self._logp(least * np.array([1e-6, 0.5, 1 - 1e-9]))).any():
+            return self
+        try:
+            return Distribution(self._name, pm.Truncated.dist(self._copy(), lower=least))
+        except (NotImplementedError, ValueError) as error:
+            fault = f"The prior for {self._name}, {self}, allows values below {least:g}"
+            raise ValueError(f"{fault}; give one that starts there.") from error
+
     def _copy(self, size: tuple[int, ...] = ()) -> Any:
         return change_dist_size(self._given, size)
 

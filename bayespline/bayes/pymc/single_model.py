@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayespline.bayes.exact import Points, Variances
-from bayespline.bayes.pymc.flat import flat
+from bayespline.bayes.pymc.coefficients import flat, normal
 from bayespline.bayes.pymc.serial import add_normal, whiten
 from bayespline.bayes.versions import quietly
 from bayespline.noise.serial import phi_of, series_of
@@ -68,10 +68,7 @@ def _add_curve(
     own = _for_independent_noise(dense) if phi is None else _for_serial_noise(variances, F, R, phi)
 
     model.add_coord("random", np.arange(R.shape[1]))
-    ratio = sigma_s / sigma_w
-    gain = pt.sqrt(1 + ratio**2 * own.information[d:])  # the prior's sd over the conditional one
-    shift = ratio / gain * own.scores[d:] / sigma_w  # the conditional mean over the conditional sd
-    c = sigma_s * (pm.Normal("eta_z", -shift, gain, dims="random") + shift) / gain
+    c = normal("eta_z", sigma_s, own.information[d:] / sigma_w**2, own.scores[d:] / sigma_w**2, dims="random")
     eta = pm.Deterministic("eta", c if own.rotation is None else pt.dot(own.rotation, c), dims="random")
     curve = pt.dot(R, eta)
     if d:
