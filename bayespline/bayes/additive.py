@@ -52,6 +52,8 @@ def additive_posterior(
         else:
             eta = np.array([priors.design.matrix.times(each) for each in coefficients]) + priors.design.offset
         add_rows(draws, priors, likelihood, thetas, eta, rng)
+    if not priors.has_sigma_w:
+        draws.pop("sigma_w")
 
     count = min(AVERAGED_DRAWS if priors.family is None else KEPT_DRAWS, len(thetas))
     kept = np.linspace(0, len(thetas) - 1, count).astype(int)

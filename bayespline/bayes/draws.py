@@ -33,7 +33,7 @@ class Draws:
     @property
     def shape(self) -> tuple[int, ...]:
         """The numbers of chains and of draws in each."""
-        return self.variables["sigma_w"].values.shape
+        return next(iter(self.variables.values())).values.shape[:2]
 
     def flat(self, name: str) -> np.ndarray:
         """A variable with its chains joined."""
