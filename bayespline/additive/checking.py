@@ -23,6 +23,7 @@ from bayespline.engine.threads import one_thread
 from bayespline.formula.text import is_coded, signed_terms, split
 from bayespline.inputs.columns import Column, column
 from bayespline.noise.serial import AR1
+from bayespline.terms.subjects import SubjectCurves
 
 _MOST_PREDICTORS = 12
 """The spread is tested against the first so many."""
@@ -51,6 +52,10 @@ def check_gamm(estimate: Estimate, asked: AR1, rng: np.random.Generator) -> Chec
         for term in model.design.curves
         for curve in term.components
     ]
+    for group in model.design.groups:
+        if isinstance(group, SubjectCurves):
+            edf = estimate.point.conditional.edfs[group.variances[-1]]
+            smooths.append(Flexibility(group.curve_name, edf, " ".join(group.doubts(edf))))
     with one_thread(model.design.transform.n):
         residuals = _residuals(estimate)
         if isinstance(model, FamilyModel):

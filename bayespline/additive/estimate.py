@@ -11,6 +11,7 @@ import pandas as pd
 from bayespline.additive.law import AdditiveLaw
 from bayespline.additive.model import Model
 from bayespline.engine.curvature import Curvature
+from bayespline.engine.far_values import lost_digits
 from bayespline.engine.identifiability import confounded
 from bayespline.engine.likelihood import Evaluation, Likelihood
 from bayespline.engine.threads import one_thread
@@ -88,7 +89,7 @@ class Estimate:
     def doubts(self) -> list[str]:
         """What `gamm` warns of, and the summary repeats."""
         model = self.model
-        doubts = []
+        doubts = lost_digits(model.design)
         if dropped := model.design.fixed_effects.dropped:
             shown = ", ".join(dropped[:20]) + (
                 f" and {len(dropped) - 20:,} more" if len(dropped) > 20 else ""

@@ -44,9 +44,11 @@ def plot_terms(model: Model, law: AdditiveLaw, ax: Any) -> np.ndarray:
             terms.append(list(_curves(effects, term, rows, residuals)))
         else:
             terms.append(list(_surfaces(effects, term, rows)))
+    link = model.link.name
+    response = model.y.name if link == "identity" else f"{link} of the mean of {model.y.name}"
     for group in design.groups:
         if isinstance(group, SubjectCurves):
-            terms.append([subjects_panel(effects, group, rows, model.y.name)])
+            terms.append([subjects_panel(effects, group, rows, response)])
     return draw_terms(ax, terms) if terms else draw_group_effects(ax, _group_effects(model, law))
 
 

@@ -117,7 +117,10 @@ class GammFit(Summarised):
 
     @property
     def smooths(self) -> pd.DataFrame:
-        """``lam, sigma_s, edf`` by term. `edf` counts the term's linear part, and not the intercept."""
+        """``lam, sigma_s, edf`` for each λ. `edf` counts the term's linear part, and not the intercept.
+
+        A surface's edf is shared between its rows. That of ``s(t)|g`` is of the levels' wiggles alone.
+        """
         return self._estimate.smooths()
 
     @property
@@ -205,7 +208,11 @@ class GammFit(Summarised):
         extrapolate: str = "linear",
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """One smooth, with the columns of `SplineFit.predict`; by default at 200 points across its data."""
+        """One term, with the columns of `SplineFit.predict`; by default on a grid across its data.
+
+        For a surface or a group's curves, `x` is a table of the term's variables, which begin the
+        result in place of ``x``. A surface's `deriv` has an order for each, as in ``(1, 0)``.
+        """
         return self._predictions.effect(
             term, x, deriv=deriv, level=level, interval=interval, extrapolate=extrapolate, seed=seed
         )
@@ -263,8 +270,9 @@ class GammFit(Summarised):
     def plot(self, kind: str = "fit", *, ax: Any = None) -> Any:
         """Draw each smooth over its partial residuals (``"fit"``), and return the array of axes.
 
-        The curves of one factor `by` share a vertical scale. A model without smooths shows its
-        groups' effects instead. ``"check"`` draws the four panels of `check`, and ``"residuals"`` draws
+        Surfaces are contours, and subjects' curves lie over their population's. The panels of one
+        term share their scales. A model without any of these shows its groups' effects
+        instead. ``"check"`` draws the four panels of `check`, and ``"residuals"`` draws
         the residuals against the fitted values on one axes.
         """
         if choice("kind", kind, ("fit", "residuals", "check")) == "check":
@@ -289,7 +297,8 @@ class GammFit(Summarised):
         tables = {caption: table for caption, table in tables.items() if len(table)}
         notes = [
             *estimate.doubts,
-            *(note for term in design.terms for note in term.notes),
+            *dict.fromkeys(note for term in design.terms for note in term.notes),
+            *(note for note in design.far_values if note not in " ".join(estimate.doubts)),
             *design.fixed_effects.notes,
             *variance_notes(estimate),
             *estimate.model.notes(estimate.point),

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from bayespline.additive.effects import Effects
+from bayespline.additive.timeline import is_factor
 from bayespline.formula.frames import Rows
-from bayespline.formula.text import is_coded
 from bayespline.inputs.columns import column
 from bayespline.laws.law import band_columns
 from bayespline.plots.terms import Population, Subjects
@@ -37,13 +37,12 @@ def subjects_panel(effects: Effects, group: SubjectCurves, rows: Rows, response:
     count = len(group.levels)
     shown = np.linspace(0, count - 1, min(count, _MOST_SUBJECTS)).round().astype(np.int32)
     times, distances = _distances(effects, group, shown, rows)
-    members = (
-        arms.iloc[shown].groupby(list(arms), observed=True).indices.values()
-        if len(arms.columns)
-        else [np.arange(len(shown))]
+    arm_of = (
+        arms.groupby(list(arms), observed=True).ngroup().to_numpy() if len(arms.columns) else np.zeros(count)
     )
     populations = []
-    for own in members:
+    for code in np.unique(arm_of[shown]):
+        own = np.flatnonzero(arm_of[shown] == code)
         arm = {name: arms[name].iloc[shown[own[0]]] for name in arms}
         points = design.at_table(path.assign(**(typical | arm)), groups=False, strict=False)
         table = pd.DataFrame({"x": t, **band_columns(effects.law, points, effects.band, effects.rng)})
@@ -55,15 +54,11 @@ def subjects_panel(effects: Effects, group: SubjectCurves, rows: Rows, response:
     return Subjects(response, label, group.domain.axis, populations)
 
 
-def _is_factor(name: str, rows: Rows) -> bool:
-    return name in rows.factors or is_coded(name, rows.formula.text)
-
-
 def _path(group: SubjectCurves, rows: Rows) -> pd.DataFrame:
     """The columns that make t, across its range: evenly if there is one, or else as in the data."""
     sources = group.domain.sources
     name = sources[0]
-    if len(sources) == 1 and not _is_factor(name, rows):
+    if len(sources) == 1 and not is_factor(name, rows):
         source = column(rows.frame[name], name, dates=True)
         even = np.linspace(source.values.min(), source.values.max(), 2 * _POINTS)
         return pd.DataFrame({name: in_kind(even, source).shown})
@@ -76,7 +71,7 @@ def _typical(name: str, rows: Rows) -> Any:
     values = rows.frame[name]
     return (
         values.value_counts().index[0]
-        if _is_factor(name, rows)
+        if is_factor(name, rows)
         else values.sort_values().iloc[len(values) // 2]
     )
 
@@ -87,7 +82,7 @@ def _arms(group: SubjectCurves, names: list[str], rows: Rows) -> pd.DataFrame:
     subjects = rows.frame.iloc[group.first_rows]
     kept: list[str] = []
     for name in names:
-        if not _is_factor(name, rows):
+        if not is_factor(name, rows):
             continue
         level = pd.factorize(rows.frame[name])[0]
         is_constant = np.array_equal(level[group.first_rows][codes], level)

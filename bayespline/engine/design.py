@@ -58,7 +58,12 @@ class Design:
 
         self._local_gram = gram_of(local, self.width, weights)
         sums = column_sums(*local, weights, self.width)
-        self.fixed_effects = FixedEffects(self.fixed, self.starts, self._local_gram, sums, weights.sum())
+        self.far_values = list(dict.fromkeys(text for term in self.terms for text in term.far_values))
+        """A sentence on each variable that has values far from the rest."""
+        try:
+            self.fixed_effects = FixedEffects(self.fixed, self.starts, self._local_gram, sums, weights.sum())
+        except ValueError as error:  # a row that is far in two columns makes them look collinear
+            raise ValueError(" ".join([str(error), *self.far_values])) from None
         self.transform = Transform(self._blocks(), self.fixed_effects.columns, self.fixed_effects.log_det)
         self.matrix = ModelMatrix(local, lead, self.transform, is_crossed)
 

@@ -11,6 +11,7 @@ from bayespline.formula.expressions import Variable
 from bayespline.formula.frames import Rows
 from bayespline.inputs.arguments import whole
 from bayespline.inputs.columns import Column, new_points
+from bayespline.inputs.wording import at_row
 from bayespline.spline.bsplines import bspline_coefficients, bspline_rows
 from bayespline.spline.knots import find_knots, quantile_knots
 from bayespline.spline.margins import Margin, margin
@@ -22,6 +23,9 @@ from bayespline.terms.term import LocalRows, naming
 
 _FAR = 1e4
 """A gap between knots is long if it is so many times a short one."""
+
+_CODE = 1e3
+"""A value looks like a code if it is so many times farther from the middle than the rest span."""
 
 
 class Domain:
@@ -44,6 +48,7 @@ class Domain:
         self.axis = Column(np.empty(0), x.name, None, None if x.times is None else x.times[:0])
         """Names the variable, and knows whether it is a date."""
         self.notes: list[str] = []
+        self.far_values = [] if self.period else _far_values(x, rows)
         with naming(term):
             most = whole("k", k, 3)
             distinct = self._distinct(x)
@@ -52,7 +57,7 @@ class Domain:
         """Whether it has fewer knots than there are distinct values."""
         self.knots = self._knots(distinct)
         gaps = np.diff(self.knots)
-        self._in_states = gaps.max() > _FAR * np.quantile(gaps, 0.25, method="lower")
+        self._in_states = len(gaps) > 0 and gaps.max() > _FAR * np.quantile(gaps, 0.25, method="lower")
         self.width = 3 * len(self.knots) if self._in_states else len(self.knots) + 2
         """The number of its local columns."""
         self._range = np.array([x.values.min(), x.values.max()])
@@ -124,6 +129,23 @@ class Domain:
     def read(self, values: Any) -> Column:
         """A user's new values of the variable."""
         return new_points(values, self.axis, self._range)
+
+
+def _far_values(x: Column, rows: Rows) -> list[str]:
+    """A sentence on any values that look like a code, such as 9999 among values from 0 to 1."""
+    distinct = np.unique(x.values[:: len(x.values) // 10_000 + 1])
+    low, middle, high = np.quantile(distinct, [0.1, 0.5, 0.9], method="nearest")
+    distances = np.abs(x.values - middle)
+    count = np.count_nonzero(distances > _CODE * (high - low))
+    if count == 0 or low == high:
+        return []
+    row = distances.argmax()
+    where = at_row(row, rows.frame.index)
+    value = f"{x.values[row]:.10g}" if x.times is None else x.times[row]
+    return [
+        f"{x.name} has {count:,} value(s) far from the rest, such as {value} {where}. "
+        "If that is a code for a missing value, set it to NaN; if not, a logarithm may suit it better."
+    ]
 
 
 def in_kind(days: np.ndarray, like: Column) -> Column:

@@ -78,6 +78,7 @@ class SmoothTerm(Term):
             *self.by.note_on_codes(self.name, "curve", rows),
             *self._notes_on_reference(rows, siblings),
         ]
+        self.far_values = self.domain.far_values
         self.size = self.domain.k * len(self.by)
         self.width = self.domain.width * len(self.by)
 

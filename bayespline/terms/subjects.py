@@ -32,6 +32,7 @@ class SubjectCurves(Group):
             raise ValueError(f"{self.text} gives each level two curves; keep one.")
         self.domain = Domain(curve.x, rows, self.text, DEFAULT_KNOTS if curve.k is None else curve.k)
         self.curve_name = f"s({self.domain.axis.name})|{self.name}"
+        self.far_values = self.domain.far_values
         self._wiggles = slice(self.q, self.q + self.domain.k - (2 if self.domain.reduced else 0))
         self.q = self._wiggles.stop
         if self.q > MAX_EFFECTS:
@@ -74,6 +75,17 @@ class SubjectCurves(Group):
     def pull_back(self, factors: Sequence[np.ndarray], gradient: np.ndarray) -> list[np.ndarray]:
         in_wiggles = np.trace(gradient[self._wiggles, self._wiggles])
         return [*super().pull_back(factors[:-1], gradient), in_wiggles.reshape(1, 1)]
+
+    def doubts(self, edf: float) -> list[str]:
+        """`edf` is that of the wiggles, in all levels."""
+        k = self.domain.k
+        each = edf / len(self.levels) + 1
+        if not (self.domain.reduced and each > 0.8 * (k - 1)):
+            return []
+        return [
+            f"{self.curve_name} has edf {each:.1f} for each level on k={k} knots, so k is probably too "
+            f"small; try k={2 * k}."
+        ]
 
     def _columns(self, rows: Rows) -> np.ndarray:
         columns = super()._columns(rows)

@@ -92,6 +92,7 @@ class SurfaceTerm(Term):
         self.name = f"{spec.kind}({names}){self.by.suffix}"
         self.notes = [note for domain in self.domains for note in domain.notes]
         self.notes += self.by.note_on_codes(self.name, "surface", rows)
+        self.far_values = [text for domain in self.domains for text in domain.far_values]
         self._copy_width = math.prod(domain.width for domain in self.domains)
         self.size = math.prod(domain.k for domain in self.domains) * len(self.by)
         self.width = self._copy_width * len(self.by)

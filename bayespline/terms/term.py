@@ -149,6 +149,8 @@ class Term(ABC):
     free: Sequence[FreeColumn] = ()
     notes: Sequence[str] = ()
     """For the summary."""
+    far_values: Sequence[str] = ()
+    """A sentence on each of its variables that has values far from the rest."""
 
     @abstractmethod
     def build(self, rows: Rows, weights: np.ndarray) -> LocalRows:

@@ -6,5 +6,5 @@ import pytest
 
 @pytest.fixture
 def fields():
-    """From reference.R: numbers x, z, v, t and month, factors g and site, weights w, and two responses."""
+    """From reference.R: numbers x, z, v, t and month, factors g and site, weights w, and three responses."""
     return pd.read_csv(Path(__file__).with_name("fields.csv"), dtype={"site": str})

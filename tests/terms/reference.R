@@ -1,4 +1,4 @@
-# Writes fields.csv and reference.json, the values that test_peers.py pins.
+# Writes fields.csv and reference.json, the values that test_mgcv.py pins.
 # Run it from the repository's root: Rscript tests/terms/reference.R
 suppressMessages({library(mgcv); library(jsonlite)})
 
@@ -13,6 +13,7 @@ size <- c(a = 1, b = 0.4, c = 1.8)[rows$g]
 rows$field <- with(rows, round(size * sin(4 * x + z) + cos(3 * v) * (1 + x) + rnorm(8, 0, 0.4)[site] + noise(), 4))
 rows$season <- with(rows, round(
   size * sin(2 * pi * t / 12 + 3 * x) + sin(t / 9) + cos(pi * month / 6) + sin(pi * t / 6) + noise(), 4))
+rows$count <- with(rows, rpois(n, exp(1 + sin(3 * x + z) + 0.5 * cos(pi * month / 6))))
 write.csv(rows, "tests/terms/fields.csv", row.names = FALSE, quote = FALSE)
 
 rows <- transform(rows, g = factor(g), ordered = ordered(g, c("b", "a", "c")), site = factor(site),
@@ -20,24 +21,51 @@ rows <- transform(rows, g = factor(g), ordered = ordered(g, c("b", "a", "c")), s
 probes <- round(seq(1, n, length.out = 8))
 fresh <- transform(rows[probes, ], x = 1.4 * x - 0.2, z = z + 0.1, v = rev(v), t = t + 7.3, phase = (t + 7.3) %% 12)
 
-from_mgcv <- function(formula, theirs, k, weights = NULL) {
+control <- gam.control(scalePenalty = FALSE, newton = list(conv.tol = 1e-11))
+
+knots_of <- function(rows, k, period) Map(function(name, count) {
+  at <- unname(quantile(unique(round(rows[[name]], 9)), seq(0, 1, length.out = count)))
+  if (name %in% c("phase", "calendar")) c(at, at[1] + period) else at
+}, names(k), k)
+
+# The fit of a prepared model, in which each row has the correlation phi with the one before.
+with_serial_noise <- function(model, phi) {
+  phi <- c(0, rep_len(phi, model$n - 1))
+  before <- c(1, seq_len(model$n - 1))
+  model$X <- (model$X - phi * model$X[before, ]) / sqrt(1 - phi^2)
+  model$y <- (model$y - phi * model$y[before]) / sqrt(1 - phi^2)
+  fit <- gam(G = model, method = "REML", control = control)
+  fit$gcv.ubre <- fit$gcv.ubre + sum(log(1 - phi^2)) / 2
+  fit
+}
+
+trend_and_season <- function() {
+  co2 <- transform(read.csv("data/co2.csv"), day = as.numeric(as.Date(date)))
+  co2$phase <- co2$day %% 365.25
+  model <- gam(co2 ~ s(day, bs = "cr", k = 40) + s(phase, bs = "cc", k = 13), data = co2, fit = FALSE,
+               knots = knots_of(co2, c(day = 40, phase = 12), 365.25), control = control)
+  at <- function(phi) with_serial_noise(model, phi^(diff(co2$day) / median(diff(co2$day))))
+  phi <- optimize(function(phi) at(phi)$gcv.ubre, c(0.3, 0.95), tol = 1e-7)$minimum
+  fit <- at(phi)
+  parts <- predict(fit, co2[seq(1, 468, 47), ], type = "terms")
+  list(phi = phi, sigma_w = sqrt(fit$sig2), trend = unname(parts[, 1]), season = unname(parts[, 2]))
+}
+
+from_mgcv <- function(formula, theirs, k, weights = NULL, family = "gaussian", phi = 0) {
   rows$.w <- if (is.null(weights)) 1 else rows[[weights]]
-  knots <- Map(function(name, count) {
-    at <- unname(quantile(unique(round(rows[[name]], 9)), seq(0, 1, length.out = count)))
-    if (name %in% c("phase", "calendar")) c(at, at[1] + 12) else at
-  }, names(k), k)
-  control <- gam.control(scalePenalty = FALSE, newton = list(conv.tol = 1e-11))
-  fit <- gam(theirs, data = rows, weights = .w, knots = knots, method = "REML", control = control)
+  model <- gam(theirs, family, rows, weights = .w, knots = knots_of(rows, k, 12), control = control, fit = FALSE)
+  fit <- with_serial_noise(model, phi)
   curved <- !sapply(fit$smooth, inherits, "random.effect")
   edf <- sapply(fit$smooth, function(s) sum(fit$edf[s$first.para:s$last.para]))
   at <- predict(fit, fresh, se.fit = TRUE)
-  list(formula = formula, weights = weights, sigma_w = sqrt(fit$sig2), edf = sum(fit$edf),
+  list(formula = formula, weights = weights, family = family, phi = phi, sigma_w = sqrt(fit$sig2), edf = sum(fit$edf),
        term_edf = I(edf[curved]), mean = as.numeric(at$fit), sd = as.numeric(at$se.fit))
 }
 
 write_json(pretty = TRUE, auto_unbox = TRUE, digits = I(10), null = "null", path = "tests/terms/reference.json", list(
   mgcv = as.character(packageVersion("mgcv")),
   new_rows = as.list(fresh[c("x", "z", "v", "t", "month", "g", "site")]),
+  co2 = trend_and_season(),
   cases = list(
     periodic = from_mgcv("season ~ s(month, period=12)", season ~ s(calendar, bs = "cc", k = 13), c(calendar = 12)),
     trend_and_season = from_mgcv("season ~ s(t, k=10) + s(t, k=8, period=12)",
@@ -62,6 +90,10 @@ write_json(pretty = TRUE, auto_unbox = TRUE, digits = I(10), null = "null", path
     interaction_by_number = from_mgcv("field ~ ti(x, z, by=v)", field ~ ti(x, z, by = v), c(x = 5, z = 5)),
     differences = from_mgcv("field ~ s(z, k=8) + s(z, k=8, by=g, reference='b')",
       field ~ ordered + s(z, bs = "cr", k = 8) + s(z, bs = "cr", k = 8, by = ordered), c(z = 8)),
+    serial = from_mgcv("season ~ te(x, t, k=(5, 8)) + s(month, period=12)",
+      season ~ te(x, t, k = c(5, 8)) + s(calendar, bs = "cc", k = 13), c(x = 5, t = 8, calendar = 12), phi = 0.4),
+    counts = from_mgcv("count ~ te(x, z) + s(month, period=12)",
+      count ~ te(x, z) + s(calendar, bs = "cc", k = 13), c(x = 5, z = 5, calendar = 12), family = "poisson"),
     offset = from_mgcv("field ~ s(z, k=8) + offset(log(v))", field ~ s(z, bs = "cr", k = 8) + offset(log(v)), c(z = 8))
   )
 ))

@@ -134,6 +134,20 @@ def test_the_fit_does_not_depend_on_which_group_leads(trial, rng):
     assert_allclose(fit.effect("s(t)|g", trial)["mean"], curves, atol=1e-7)
 
 
+def test_serial_noise_within_subjects_is_that_of_dense_algebra(trial):
+    fit = bs.gamm("y ~ t + (s(t, k=4) | g)", trial, weights="w", correlation=bs.AR1("t", by="g"))
+    phi = fit.phi ** (1 / fit.step)
+    logliks = [Dense(trial, 4, phi * change).loglik(*variances_of(fit)) for change in (1, 0.9, 1.1)]
+    assert fit.loglik == pytest.approx(logliks[0], abs=1e-7)
+    assert logliks[0] > max(logliks[1:])
+
+
+def test_the_check_says_when_the_curves_press_against_k(trial):
+    assert bs.gamm("y ~ t + (s(t, k=15) | g)", trial).check().loc["smoothness", "passed"]
+    advice = bs.gamm("y ~ t + (s(t, k=6) | g)", trial).check().loc["smoothness", "advice"]
+    assert "for each level on k=6 knots" in advice
+
+
 def test_dates_give_the_fit_of_their_days(trial):
     dated = trial.assign(t=pd.Timestamp("2024-01-01") + pd.to_timedelta(trial["t"], unit="D"))
     fits = [bs.gamm("y ~ t + (s(t) || g)", table) for table in (trial, dated)]
