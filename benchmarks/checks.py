@@ -1,6 +1,6 @@
 """How often the checks raise a false alarm, and how often they catch a fault. Prints Markdown tables.
 
-python benchmarks/checks.py [trials]
+python benchmarks/checks.py [trials, by default 100]
 """
 
 from __future__ import annotations
@@ -140,7 +140,7 @@ def printing() -> None:
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
     false_alarms(count)
-    faults_caught(count // 2)
+    faults_caught(count)
     printing()

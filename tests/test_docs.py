@@ -28,7 +28,7 @@ def test_the_readmes_example_runs_outside_the_checkout(tmp_path):
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("page", ["posterior", "formulas"])
+@pytest.mark.parametrize("page", ["noise", "posterior", "formulas"])
 def test_a_pages_examples_run(page, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     for code in examples(f"docs/{page}.md"):

@@ -103,10 +103,11 @@ def draw_quantiles(ax: Axes, residuals: np.ndarray, farthest: str) -> None:
     ax.annotate(
         literal(farthest),
         (quantiles[end], residuals[order[end]]),
-        xytext=(-6 if end else 6, 0),
+        xytext=(-2, 3) if end else (2, -4),
         textcoords="offset points",
         ha="right" if end else "left",
-        va="center",
+        va="bottom" if end else "top",
         fontsize="small",
     )
+    ax.margins(y=0.1)
     ax.set(xlabel="normal quantile", ylabel="residual / sd")
