@@ -48,13 +48,14 @@ def variance_notes(estimate: Estimate) -> list[str]:
         elif rank < variance.size:
             notes.append(f"Group {group} is singular: a combination of {effects} has zero variance.")
     if estimate.rival is not None:
-        notes.append(_rival_note(estimate.point, estimate.rival))
+        notes.append(_rival_note(estimate, estimate.rival))
     return notes
 
 
-def _rival_note(best: Evaluation, rival: Evaluation) -> str:
-    own = _sds(best)
-    other = _sds(rival)
+def _rival_note(estimate: Estimate, rival: Evaluation) -> str:
+    best = estimate.point
+    own = {**_sds(best), "φ": estimate.model.phi(best)}
+    other = {**_sds(rival), "φ": estimate.model.phi(rival)}
     change = {name: abs(other[name] - own[name]) / (other[name] + own[name] or 1) for name in own}
     most = sorted(own, key=lambda name: -change[name])[:2]
     differences = ", and ".join(

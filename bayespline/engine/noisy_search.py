@@ -10,7 +10,7 @@ import numpy as np
 from bayespline.engine.descent import descend
 from bayespline.engine.gaussian import GaussianEvaluation
 from bayespline.engine.noisy import NoisyEvaluation, NoisyLikelihood
-from bayespline.engine.search import Optimum, nearest_peak, search
+from bayespline.engine.search import RIVAL, Optimum, nearest_peak, search
 from bayespline.engine.spread import SpreadScale
 
 _TIE = 1e-7
@@ -39,6 +39,8 @@ def search_noisy(likelihood: NoisyLikelihood) -> Optimum:
     is_zero = gain < -_TIE or (gain < _TIE and serial.phi < 1e-3)
     if not is_zero:
         return optimum
+    if optimum.converged and serial.phi > 0.05 and -gain < RIVAL:
+        independent = independent._replace(rival=serial)
     return (
         _with_best_scale(cast(NoisyEvaluation, independent.point)) if _has_curves(likelihood) else independent
     )
