@@ -30,10 +30,10 @@ def build_grid(records: Iterable[Record], head: Head, separator: str | None) -> 
     body = _Body(head, header, separator)
     width = len(header.names)
     hints = head.hints
-    # Comments may stand between the header and the data.
-    last_above = max(header.row, head.comments[-1][0] if head.comments else 0)
+    # Comments, such as one with the units, may stand between the header and the data.
+    comments = {row for row, cells in head.comments if not (header.row and body.may_be_data(cells))}
     for row, cells in records:
-        if row <= last_above or (hints.skip_rows and hints.skips(row)):
+        if row <= header.row or row in comments or (hints.skip_rows and hints.skips(row)):
             continue
         # Nearly every row of a large file passes this one test.
         if len(cells) == width and cells[0][:1] not in "#% \t\u00a0" and body.rows:
@@ -87,6 +87,12 @@ class _Body:
             self._ragged_rows.append(row)
             self._first_ragged = self._first_ragged or cells
 
+    def may_be_data(self, cells: list[str]) -> bool:
+        """Tell a row whose label begins with a comment's mark, as "% cover" does, from a comment."""
+        label = cells[0].lstrip("#% \t")
+        is_surely_comment = looks_like_value(label) or (self._separator == " " and cells[0].startswith("#"))
+        return len(cells) == self._width and not is_surely_comment and any(map(looks_like_value, cells[1:]))
+
     def grid(self) -> Grid:
         """The table, without the columns that have neither a name nor a cell."""
         if self._ragged_rows:
@@ -124,7 +130,9 @@ class _Body:
         mark = COMMENT_MARK.match(cells[0])
         if mark is None or mark["space"] is None:
             return False
-        return len(cells) != self._width or self._separator == " "
+        if self._separator == " ":
+            return not self.may_be_data(cells)
+        return len(cells) != self._width and ("#" in mark[0] or not any(map(looks_like_value, cells[1:])))
 
     def _is_value(self, cell: str) -> bool:
         return looks_like_value(cell) or is_missing(cell, self._na)

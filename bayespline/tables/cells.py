@@ -12,6 +12,9 @@ import numpy as np
 from bayespline.inputs.wording import argument
 from bayespline.progress import Progress
 
+FOOTNOTE_MARKS = "*#†‡"
+"""What may follow a number, to say that it is estimated, say, or from another instrument."""
+
 # These are missing values among numbers, but may well be levels of a factor ("Na" is sodium).
 _ALSO_LABELS = {"na", "nan", "none", "nil", "missing"}
 _ALSO_LABELS |= {"*" * length for length in range(1, 21)} | {"-" * length for length in range(4, 21)}
@@ -21,7 +24,7 @@ _SHAPE = str.maketrans("012345678", "9" * 9)
 _CHUNK = 1 << 18  # characters that are split at a time
 _MOST_SPANS = 8  # of rows, in a message
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
-_VALUE = re.compile(r"[-+−(\s$€£¥]*[.,]?\d[-+−\d.,:/'’\seETZ]*[)%$€£¥]?")
+_VALUE = re.compile(r"[-+−(\s$€£¥]*[.,]?\d[-+−\d.,:/'’\seETZ]*[)%$€£¥]?" + f"[{FOOTNOTE_MARKS}]*")
 
 
 class StoredNumber(str):

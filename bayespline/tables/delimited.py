@@ -49,18 +49,19 @@ def _has_row_names(text: str, records: list[Record]) -> bool:
     return all(lines[row - 1].startswith('"') for row, _ in records)
 
 
-def _merit(text: str, separator: str, hints: Hints) -> tuple[int, float, float]:
+def _merit(text: str, separator: str, hints: Hints) -> tuple[int, float, float, float]:
     """Rank a separator by the names that it finds, the values that it sets free, and the rows that fit."""
     head = _head(text, _until_error(_records(split_lazily(text, "\n"), separator)), separator, hints)
     header = find_header(head) or head.numbered()
     if header is None:
-        return -1, 0, 0
+        return -1, 0, 0, 0
     width = len(header.names)
     body = [cells for row, cells in head.body if row > header.row]
     fitting = [cells[:width] for cells in body if _fits(cells, width)]
     values = sum(looks_like_value(cell) for cells in fitting for cell in cells)
     count = max(len(body), 1)
-    return header.hits, values / width / count, len(fitting) / count
+    without_notes = sum(len(cells) == width for cells in body)
+    return header.hits, values / width / count, len(fitting) / count, without_notes / count
 
 
 def _fits(cells: list[str], width: int) -> bool:

@@ -175,6 +175,8 @@ def _as_header(record: Record, head: Head, *, above_data: bool = True) -> Header
     row, cells = record
     wanted = head.hints.wanted
     names = [_first_name(cells[0], head), *cells[1:]]
+    if head.aligned and all(name.endswith(",") and not _hits([name], wanted) for name in names[:-1]):
+        names = [name.removesuffix(",") for name in names]  # They are listed as in a sentence.
     # 1 and 2 more likely mean the first columns of a file without a header.
     numbers_of_columns = all(name.isdecimal() and int(name) <= len(names) for name in wanted)
     if numbers_of_columns or not above_data:

@@ -6,15 +6,18 @@ those, and the conversion is done on the column's text as a whole.
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
+from bayespline.inputs.arguments import warn
 from bayespline.inputs.wording import argument
-from bayespline.tables.cells import Cells, shape_of, shapes_in, split_lazily
+from bayespline.tables.cells import FOOTNOTE_MARKS, Cells, shape_of, shapes_in, split_lazily
 from bayespline.tables.hints import DECIMAL_MARKS
 
 _SPELLING = str.maketrans("−–’\u00a0\u202f\u2009０１２３４５６７８９．，－", "--'   0123456789.,-")
 _UNITS = "$€£¥%"
+FOOTNOTE = re.compile(rf"(?<=\d)[{FOOTNOTE_MARKS}]+(?=\0|$)")
 
 
 def _grammar(mark: str, group: str) -> re.Pattern[str]:
@@ -51,6 +54,8 @@ def parse_numbers(cells: Cells, decimal: str | None, fallback: Callable[[str], s
     if not cells:
         return np.empty(0)
     text = cells.joined.translate(_SPELLING)
+    if any(mark in text for mark in FOOTNOTE_MARKS) and FOOTNOTE.search(text):
+        return _parse_with_footnotes(cells, decimal, fallback)
     shapes = shapes_in(text)
     marks = [mark for mark in _possible_marks(text, shapes) if decimal in (None, mark)]
     if not marks:
@@ -74,6 +79,21 @@ def parse_numbers(cells: Cells, decimal: str | None, fallback: Callable[[str], s
     if not np.isfinite(values).all():
         raise cells.unreadable(~np.isfinite(values), "a finite number")
     return values / 100 if "%" in text else values
+
+
+def _parse_with_footnotes(
+    cells: Cells, decimal: str | None, fallback: Callable[[str], str | None]
+) -> np.ndarray:
+    bare, count = FOOTNOTE.subn("", cells.joined)
+    values = parse_numbers(replace(cells, joined=bare), decimal, fallback)
+    row, text = next(
+        (row, text) for row, text in zip(cells.rows, cells, strict=True) if FOOTNOTE.search(text)
+    )
+    warn(
+        f"{count:,} number(s) in column {cells.name!r} have a footnote's mark, such as {text!r} "
+        f"in row {row}. They are used like the others."
+    )
+    return values
 
 
 def _possible_marks(text: str, shapes: set[str]) -> list[str]:

@@ -16,7 +16,7 @@ from bayespline.progress import Progress
 from bayespline.tables.cells import StoredNumber, fold
 from bayespline.tables.digits import shortest_texts
 from bayespline.tables.grid import Packed
-from bayespline.tables.numbers import is_number
+from bayespline.tables.numbers import FOOTNOTE, is_number
 from bayespline.tables.parquet import import_pyarrow
 from bayespline.tables.table import Table
 
@@ -148,8 +148,10 @@ def _number_text(values: np.ndarray, mark: str) -> list[str]:
 
 def _typed(table: Table, column: int) -> pd.Series | None:
     """A column's numbers or dates, or None if it is to stay text."""
-    # Codes such as 007, and those too long for a float, would not survive as numbers.
-    if not any(_CODE.search(block.text) for block in table.grid.columns[column]):
+    # Codes such as 007, those too long for a float, and footnotes' marks would not survive as numbers.
+    if not any(
+        _CODE.search(block.text) or FOOTNOTE.search(block.text) for block in table.grid.columns[column]
+    ):
         with suppress(ValueError):
             return table.axis(table.columns[column])
     return None

@@ -104,6 +104,30 @@ def test_stars_and_dashes_are_missing_numbers(read, mark, sep):
     np.testing.assert_array_equal(table.numbers("y"), [np.nan, 2.9, np.nan])
 
 
+def test_a_station_record_is_read_with_its_footnotes_marks(read):
+    content = "Station 7\nA * marks an estimate.\n x   y\n 1  2.0*\n 2  2.9\n 3  4.2#  Provisional\n"
+    with pytest.warns(UserWarning, match="taken for notes"):
+        table = read(content)
+    with pytest.warns(UserWarning, match=r"2 number\(s\) in column 'y' .* '2.0\*' in row 4"):
+        assert xy(table) == XY
+
+
+def test_names_in_a_comment_may_be_listed_with_commas(read):
+    assert xy(read("% Monthly means\n% x, y\n" + ROWS)) == XY
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "# g,x,y\n% cover,1,2.0\n# of plants,2,2.9\nmass,3,4.2\n",
+        "% by us\ng  x  y\n% cover  1  2.0\n% a remark\nmass  2  2.9\n% bare  3  4.2\n",
+        "x  y  g\n1  2.0  two words\n2  2.9  one\n3  4.2  # c\n",
+    ],
+)
+def test_a_row_with_a_label_of_several_words_is_no_comment_and_has_no_note(read, content):
+    assert xy(read(content)) == XY
+
+
 def test_stars_among_labels_are_labels(read):
     assert read("x,y\n1,*\n2,***\n3,ns\n").values("y").tolist() == ["*", "***", "ns"]
 
