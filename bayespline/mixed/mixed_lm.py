@@ -41,9 +41,10 @@ def fit_mixed_lm(y: np.ndarray, F: np.ndarray, R: np.ndarray, restricted: bool) 
         fixed = np.eye(len(response), 1, -len(y))
         restricted = True
 
+    search = _Search(response, fixed, random, restricted)  # Importing statsmodels turns its warnings on.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of an estimate on the boundary, which the table shows
-        result, unit = _Search(response, fixed, random, restricted).run()
+        result, unit = search.run()
 
     # Its own `fittedvalues` lose a digit for each decade of the largest eigenvalue over λ, so the
     # BLUP is formed from its estimates.

@@ -214,6 +214,13 @@ def test_the_version_is_the_packages(capsys):
     assert capsys.readouterr().out == f"bayespline {bs.__version__}\n"
 
 
+def test_a_straight_line_brings_no_warning_from_statsmodels_in_a_new_process(tmp_path):
+    (tmp_path / "line.csv").write_text("x,y\n" + "".join(f"{x},{x + x % 2}\n" for x in range(20)))
+    line = ["-m", "bayespline", "fit", tmp_path / "line.csv", "--x", "x", "--y", "y", "--json"]
+    result = subprocess.run([sys.executable, *line], capture_output=True, text=True)
+    assert (json.loads(result.stdout)["lam"], result.stderr) == ("inf", "")
+
+
 def test_an_exact_posterior_into_a_closed_pipe_ends_quietly_without_pymc(data_folder):
     reader, writer = os.pipe()
     os.close(reader)
