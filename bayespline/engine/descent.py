@@ -28,7 +28,6 @@ def descend(
     which for a large model costs several times the evaluations.
     """
     lower, upper = likelihood.parameters.bounds()
-    rounding = likelihood.rounding + 4 * np.spacing(abs(point.deviance))
     inverse = np.diag(1 / _expected_curvature(likelihood, point))
     promised = np.inf
     for _ in range(MAX_STEPS):
@@ -37,15 +36,18 @@ def descend(
         is_held = ((here <= lower) & (gradient > 0)) | ((here >= upper) & (gradient < 0))
         step = -_holding(inverse, is_held) @ gradient
         promised = -gradient @ step
-        if promised < tolerance:
+        if promised < max(tolerance, 1e-4 * point.cancellation):
             return Stop(point, True)
         step /= max(1, np.abs(step).max() / 2)
+        rounding = likelihood.rounding + point.cancellation
         for _ in range(25):
             trial = likelihood.tried(np.clip(here + step, lower, upper))
             on_step()
             if trial is not None and trial.deviance <= point.deviance + 1e-4 * gradient @ step + rounding:
                 break
             step /= 3
+            if -gradient @ step < 1e-3 * tolerance:  # nothing that is left to gain would show
+                return Stop(point, bool(promised < 1e-4))
         else:
             return Stop(point, bool(promised < 1e-4))
         point = trial

@@ -81,5 +81,10 @@ class GaussianEvaluation(Evaluation):
         return self.likelihood
 
     @property
+    def cancellation(self) -> float:
+        """Q is what is left of yᵀPy, and keeps that number's rounding."""
+        return super().cancellation + 1e-15 * abs(self.likelihood.products.gram[-1, -1]) / self.sigma_w**2
+
+    @property
     def is_resolved(self) -> bool:
         return bool(1e-12 * self.likelihood.products.gram[-1, -1] < self.Q)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
@@ -40,6 +41,11 @@ class Evaluation(ABC):
 
         The search scans it for other peaks. Its θ is the first part of this one.
         """
+
+    @property
+    def cancellation(self) -> float:
+        """About the error that the deviance has here, beyond the likelihood's `rounding`."""
+        return 4 * math.ulp(self.deviance)
 
     @property
     def is_resolved(self) -> bool:

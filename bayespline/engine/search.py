@@ -106,7 +106,7 @@ class _Search:
         if start is None:
             return False
         stop = self._settled(start)
-        is_better = stop.point.deviance < self.best.point.deviance - self.gain
+        is_better = stop.point.deviance < self.best.point.deviance - self.gain - 10 * stop.point.cancellation
         if is_better:
             stop, self.best = self.best, stop
         if stop.converged and 1e-6 < stop.point.deviance - self.best.point.deviance < RIVAL:
