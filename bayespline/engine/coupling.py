@@ -96,7 +96,9 @@ class SparseCoupling:
 
     def explained(self, R: np.ndarray) -> np.ndarray:
         C = np.einsum("kil,kjl->lij", R, R, order="C")
-        return _explained(*self._levels, C, np.zeros((self.matrix.shape[1],) * 2))
+        total = _explained(*self._levels, C, np.zeros((self.matrix.shape[1],) * 2))
+        mirror_upper(total)
+        return total
 
     def blocks(self, K: np.ndarray) -> np.ndarray:
         by_rows = K.T if K.flags.f_contiguous else np.ascontiguousarray(K)
@@ -112,8 +114,17 @@ class SparseCoupling:
         return self.matrix[positions]
 
 
-# Both kernels work on one triangle, which a level's sorted columns give as b ≤ a. Their indices are
-# unsigned, which spares a test for negative ones.
+@kernel
+def mirror_upper(matrix: Any) -> None:
+    """Copy the upper triangle to the lower one, in strips that stay in the cache."""
+    for first in range(0, len(matrix), 16):
+        for j in range(first + 1, len(matrix)):
+            for i in range(first, min(first + 16, j)):
+                matrix[j, i] = matrix[i, j]
+
+
+# The next two work on one triangle, as a level's columns are sorted. Their indices are unsigned, which
+# spares a test for negative ones.
 
 
 @kernel
@@ -129,11 +140,8 @@ def _explained(starts: Any, columns: Any, values: Any, C: Any, gram: Any) -> Any
                 weight = 0.0
                 for i in range(len(values)):
                     weight += values[i, first + a] * C[level, i, j]
-                for b in range(a + 1):
+                for b in range(np.uint64(a), np.uint64(len(own))):
                     row[own[b]] += weight * entries[b]
-    for i in range(len(gram)):
-        for j in range(i):
-            gram[j, i] = gram[i, j]
     return gram
 
 

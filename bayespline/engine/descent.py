@@ -20,9 +20,14 @@ class Stop(NamedTuple):
 
 
 def descend(
-    likelihood: Likelihood, point: Evaluation, tolerance: float, on_step: Callable[[], None] = lambda: None
+    likelihood: Likelihood,
+    point: Evaluation,
+    tolerance: float,
+    is_known: Callable[[Evaluation], bool] = lambda _: False,
 ) -> Stop:
     """BFGS within the parameters' bounds, until a step promises less than `tolerance`.
+
+    It gives up at a point that `is_known` to lead to a minimum that was found before.
 
     SciPy's takes a first step of length 1 and searches lines below the rounding of the deviance,
     which for a large model costs several times the evaluations.
@@ -31,6 +36,8 @@ def descend(
     inverse = np.diag(1 / _expected_curvature(likelihood, point))
     promised = np.inf
     for _ in range(MAX_STEPS):
+        if is_known(point):
+            return Stop(point, False)
         here = point.theta
         gradient = point.gradient
         is_held = ((here <= lower) & (gradient > 0)) | ((here >= upper) & (gradient < 0))
@@ -42,7 +49,6 @@ def descend(
         rounding = likelihood.rounding + point.cancellation
         for _ in range(25):
             trial = likelihood.tried(np.clip(here + step, lower, upper))
-            on_step()
             if trial is not None and trial.deviance <= point.deviance + 1e-4 * gradient @ step + rounding:
                 break
             step /= 3

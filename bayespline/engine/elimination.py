@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
+from bayespline.engine.coupling import mirror_upper
 from bayespline.engine.levelwise import factor_levels, lead_gradient
 from bayespline.engine.parameters import Roots
 from bayespline.engine.products import CrossProducts
@@ -51,8 +52,8 @@ class Elimination:
                 raise np.linalg.LinAlgError("A level's block is not positive definite.")
             S = products.coupling.explained(self.lead_roots)
             np.subtract(products.gram, S, out=S)
-        self._SL = self.times_roots(S)
-        M = self.times_roots(self._SL.T)
+        self._S = S
+        M = self._between_roots(S, transposed=False)
         M = M if M.flags.f_contiguous else M.T
         np.einsum("ii->i", M)[: self.random] += 1
         squares = M[-1, -1]
@@ -72,14 +73,21 @@ class Elimination:
         pivots = self.factor.diagonal()[: self._counted(restricted)]
         return self._lead_log_det + 2 * float(np.log(pivots).sum())
 
-    def times_roots(self, matrix: np.ndarray, transposed: bool = False) -> np.ndarray:
+    def times_roots(
+        self, matrix: np.ndarray, transposed: bool = False, out: np.ndarray | None = None
+    ) -> np.ndarray:
         """matrix Λ, or matrix Λᵀ, for the dense coefficients along the last axis."""
-        result = matrix * self._scale[: matrix.shape[-1]]
+        result = np.multiply(matrix, self._scale[: matrix.shape[-1]], out=out)
         for coefficients, root in self._turns:
             part = matrix[..., coefficients]
             turned = part.reshape(-1, len(root)) @ (root.T if transposed else root)
             result[..., coefficients] = turned.reshape(part.shape)
         return result
+
+    def _between_roots(self, symmetric: np.ndarray, transposed: bool) -> np.ndarray:
+        """Λᵀ symmetric Λ, or Λ symmetric Λᵀ."""
+        half = self.times_roots(symmetric, transposed).T
+        return self.times_roots(half, transposed, out=half)
 
     def _all_times_roots(self, vector: np.ndarray, transposed: bool) -> np.ndarray:
         dense = self.times_roots(vector[: self.n], transposed)
@@ -139,9 +147,8 @@ class Elimination:
         factor = self.factor.copy(order="F")
         factor[counted:] = 0
         np.einsum("ii->i", factor)[counted:] = 1e200
-        lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-        inverse = lower + lower.T
-        np.einsum("ii->i", inverse)[:] /= 2
+        inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T
+        mirror_upper(inverse)
         return inverse
 
     def inverse_block(self, coefficients: slice, restricted: bool = True) -> np.ndarray:
@@ -153,7 +160,7 @@ class Elimination:
 
     def covariance(self, inverse: np.ndarray) -> np.ndarray:
         """Λ M⁻¹ Λᵀ: that of the dense coefficients, over σ_w²."""
-        return self.times_roots(self.times_roots(inverse, transposed=True).T, transposed=True)
+        return self._between_roots(inverse, transposed=True)
 
     def gradient(self, inverse: np.ndarray) -> dict[Component, np.ndarray]:
         """The gradient of log det H in each root, given what `inverse` returns.
@@ -163,8 +170,8 @@ class Elimination:
         result = {}
         for component, coefficients, _ in self.products.transform.dense_blocks:
             root = self.roots[component]
-            left = self._SL[coefficients]
-            right = inverse[coefficients] if inverse.flags.c_contiguous else inverse.T[coefficients]
+            left = self._S[coefficients]
+            right = self.times_roots(inverse[coefficients], transposed=True)
             if root.ndim == 1:
                 result[component] = 2 * np.einsum("in,in->i", left, right)
             else:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -39,6 +40,9 @@ class GaussianLikelihood(Likelihood):
 
     def at(self, theta: np.ndarray) -> GaussianEvaluation:
         return GaussianEvaluation(self, theta)
+
+    def tried(self, theta: np.ndarray) -> GaussianEvaluation | None:
+        return cast(GaussianEvaluation | None, super().tried(theta))
 
     def deviance(self, Q: np.ndarray | float, log_det: np.ndarray | float) -> np.ndarray | float:
         """−2 loglik from the two numbers that change with the variances."""

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from bayespline.engine.matrix import Transform
 from bayespline.terms.term import Component, Variance
@@ -124,9 +125,11 @@ def in_factors(factors: Factors, in_roots: Roots) -> dict[Variance, np.ndarray]:
 
 def triangular(root: np.ndarray) -> np.ndarray:
     """The lower triangular L with LLᵀ = root rootᵀ, for a root of at least as many columns as rows."""
-    if root.shape == (1, 1):
-        return np.abs(root)
-    return np.linalg.qr(root.T, mode="r").T
+    packed = lapack.dgeqrf(root.T)[0]
+    factor = np.zeros((len(root), len(root)))
+    entries = lower_entries(len(root))
+    factor[entries] = packed.T[entries]
+    return factor
 
 
 @cache

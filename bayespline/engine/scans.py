@@ -58,7 +58,7 @@ def decomposed_dips(point: GaussianEvaluation, block: Block, own_too: bool = Fal
         if probe is None:
             unscanned = grid[np.isnan(deviances)]
             centre = min(unscanned[0] + _TRUSTED - 1, unscanned.mean())
-            probe = point.likelihood.tried(theta_at(centre))  # type: ignore[assignment]
+            probe = point.likelihood.tried(theta_at(centre))
         near = np.isnan(deviances) & (np.abs(grid - centre) <= _TRUSTED)
         deviances[near] = (
             np.inf if probe is None else scaled_deviances(probe, block, np.exp(grid[near] - centre))
@@ -125,67 +125,73 @@ def rays(point: GaussianEvaluation, variances: list[Variance]) -> Iterator[Ray]:
         for i, size in enumerate(sizes if variance.size <= 4 else ()):
             held = np.delete(vectors * sizes, i, axis=1)
             yield Ray({variance: held}, {variance: vectors[:, [i]]}, 2 * math.log(max(size, 1e-9)))
-    largest = max((np.abs(point.factors[variance]).max() for variance in variances), default=0)
-    if largest > 0 and len(point.likelihood.parameters) > 1:
-        grown = {variance: factor / largest for variance, factor in point.factors.items()}
-        yield Ray(
-            {variance: factor[:, :0] for variance, factor in grown.items()}, grown, 2 * math.log(largest)
-        )
+    if variances and len(point.likelihood.parameters) > 1:
+        # What is 0 grows too, since it may have been lost together with the others.
+        grown = {each: np.hstack([factor, np.eye(each.size)]) for each, factor in point.factors.items()}
+        largest = max(np.abs(root).max() for root in grown.values())
+        scaled = {variance: root / largest for variance, root in grown.items()}
+        yield Ray({variance: root[:, :0] for variance, root in grown.items()}, scaled, 2 * math.log(largest))
 
 
 def ray_dips(point: GaussianEvaluation, ray: Ray, margin: float) -> list[Dip]:
-    """The dips along a ray that may come within `margin` of the deviance at `point`.
-
-    As a variance grows, log det H only rises and Q only falls. So the two ends of a stretch bound
-    the deviance within it, and the walk stops where that bound rules out the rest.
-    """
-    likelihood = point.likelihood
-    ceiling = point.deviance + margin
-
-    def at(log_t: float) -> _Probe | None:
-        scale = math.exp(log_t / 2)
-        factors = {
-            each: triangular(np.hstack([ray.held[each], scale * ray.grown[each]])) for each in ray.grown
-        }
-        theta = likelihood.parameters.changed(point.theta, factors)
-        try:
-            return _Probe.of(likelihood.at(theta))
-        except np.linalg.LinAlgError:
-            return None
-
-    start = _Probe.of(point)
-    below: list[_Probe] = []
-    zero = at(-math.inf) if ray.here > _LEAST else None
-    if zero is not None:
-        last = start
-        for log_t in np.arange(ray.here - _STRIDE, _LEAST, -_STRIDE):
-            if likelihood.deviance(last.Q, zero.log_det) > ceiling or last.log_det < zero.log_det + 0.3:
-                break
-            last = at(log_t) or last
-            below.append(last)
-        below.append(zero)
-    above: list[_Probe] = []
-    end = max(ray.here + 7, *map(_greatest, ray.grown)) if len(ray.grown) == 1 else max(ray.here + 7, 23)
-    free = at(end)
-    last = start
-    for log_t in np.arange(max(ray.here + _STRIDE, _LEAST / 3), end, _STRIDE):
-        if free is not None and likelihood.deviance(free.Q, last.log_det) > ceiling:
-            break
-        if (probe := at(log_t)) is None:
-            break
-        last = probe
-        above.append(last)
-
-    probes = [*below[::-1], start, *above]
+    """The dips along a ray that may come within `margin` of the deviance at `point`."""
+    walk = _Walk(point, ray, point.deviance + margin)
+    below = walk.down()
+    probes = [*below[::-1], walk.start, *walk.up()]
     dips = []
     for i in _dips(np.array([probe.deviance for probe in probes]), len(below)):
-        lower, middle, upper = probes[max(i - 1, 0)], probes[i], probes[min(i + 1, len(probes) - 1)]
-        floor = min(
-            likelihood.deviance(middle.Q, lower.log_det), likelihood.deviance(upper.Q, middle.log_det)
-        )
-        if floor < ceiling:
-            dips.append(Dip(middle.deviance - point.deviance, middle.theta))
+        lower = probes[max(i - 1, 0)]
+        upper = probes[min(i + 1, len(probes) - 1)]
+        if walk.may_dip(lower, probes[i]) or walk.may_dip(probes[i], upper):
+            dips.append(Dip(probes[i].deviance - point.deviance, probes[i].theta))
     return dips
+
+
+class _Walk:
+    """Steps along a ray, until bounds show that the rest of it stays above a ceiling."""
+
+    def __init__(self, point: GaussianEvaluation, ray: Ray, ceiling: float) -> None:
+        self.likelihood = point.likelihood
+        self.start = _Probe.of(point)
+        self.ray = ray
+        self.ceiling = ceiling
+
+    def _at(self, log_t: float) -> _Probe | None:
+        scale = math.exp(log_t / 2)
+        factors = {
+            variance: triangular(np.hstack([self.ray.held[variance], scale * grown]))
+            for variance, grown in self.ray.grown.items()
+        }
+        point = self.likelihood.tried(self.likelihood.parameters.changed(self.start.theta, factors))
+        return None if point is None else _Probe.of(point)
+
+    def may_dip(self, lower: _Probe, upper: _Probe) -> bool:
+        """Whether the deviance between two probes may reach the ceiling: log det H rises, and Q falls."""
+        return bool(self.likelihood.deviance(upper.Q, lower.log_det) < self.ceiling)
+
+    def down(self) -> list[_Probe]:
+        zero = self._at(-math.inf) if self.ray.here > _LEAST else None
+        if zero is None:
+            return []
+        probes = [self.start]
+        for log_t in np.arange(self.ray.here - _STRIDE, _LEAST, -_STRIDE):
+            is_all_but_zero = probes[-1].log_det < zero.log_det + 0.3
+            if is_all_but_zero or not self.may_dip(zero, probes[-1]):
+                break
+            probes.append(self._at(log_t) or probes[-1])
+        return [*probes[1:], zero]
+
+    def up(self) -> list[_Probe]:
+        end = max(self.ray.here + 7, *map(_greatest, self.ray.grown))
+        free = self._at(end)
+        probes = [self.start]
+        for log_t in np.arange(max(self.ray.here + _STRIDE, _LEAST / 3), end, _STRIDE):
+            if free is not None and not self.may_dip(probes[-1], free):
+                break
+            if (probe := self._at(log_t)) is None:
+                break
+            probes.append(probe)
+        return probes[1:]
 
 
 class _Probe(NamedTuple):

@@ -1,7 +1,7 @@
 """The search for the highest peak of a likelihood.
 
-A descent finds the nearest peak. From there each variance is scanned over its whole range, and
-small blocks of correlated effects are restarted. Every other dip that shows is descended in turn.
+A descent finds the nearest peak. Then one begins at each of the other starts that `starts` proposes,
+and all of that again whenever a higher peak is found.
 """
 
 from __future__ import annotations
@@ -13,16 +13,13 @@ import numpy as np
 
 from bayespline.engine.boundary import snapped, widened
 from bayespline.engine.descent import Stop, descend
+from bayespline.engine.gaussian import GaussianEvaluation
 from bayespline.engine.likelihood import Evaluation, Likelihood
-from bayespline.engine.parameters import triangular
-from bayespline.engine.scans import Dip, can_be_decomposed, decomposed_dips, ray_dips, rays
+from bayespline.engine.starts import is_unsure, restarts, scanned, stood_in_for, with_curves_placed
 from bayespline.progress import Progress
 
 RIVAL = 4.0
 """A second peak is reported if its deviance is within this of the best, which is 2 in loglik."""
-
-_MARGIN = 20.0
-"""A dip is followed if it is within this of the best, since on a line the other parameters are held."""
 
 _MAX_ROUNDS = 12
 
@@ -58,7 +55,8 @@ class _Search:
         self.tolerance = max(tolerance, likelihood.rounding, 1e-8 if is_large else 1e-13)
         self.gain = max(100 * self.tolerance, 1e-9)
         """What a point must gain to count as better."""
-        self.rivals: list[Evaluation] = []
+        self.peaks: list[tuple[np.ndarray, float]] = []
+        """θ and the deviance at each one found."""
 
     def run(self, starts: list[np.ndarray]) -> Optimum:
         first = self.likelihood.at(starts[0])
@@ -78,28 +76,32 @@ class _Search:
         return self._settled(self._with_curves_placed(start))
 
     def _with_curves_placed(self, point: Evaluation) -> Evaluation:
-        """Move each curve's λ in turn to its best value, which may be many decades away."""
-        blocks = filter(can_be_decomposed, self.parameters.transform.blocks)
-        curves = [block for block in blocks if block.component.variances[0].is_curve]
-        if not curves:
+        if not any(variance.is_curve for variance in point.factors) or (held := self._frozen(point)) is None:
             return point
-        frozen = point.frozen()
-        held = frozen.tried(point.theta)
-        for block in curves:
-            if held is not None and (dips := decomposed_dips(held, block, own_too=True)):
-                held = frozen.tried(min(dips, key=lambda dip: dip.depth).theta)
-        placed = None if held is None else self.likelihood.tried(held.theta)
+        placed = self.likelihood.tried(with_curves_placed(held).theta)
         return placed if placed is not None and placed.deviance < point.deviance else point
 
     def _settled(self, point: Evaluation) -> Stop:
         """Descend, and go on wherever a stop at a variance of 0 proves false."""
         for _ in range(_MAX_ROUNDS):
-            stop = descend(self.likelihood, point, self.tolerance, self.progress.advance)
+            stop = descend(self.likelihood, point, self.tolerance, self._is_known)
+            if not stop.converged and self._is_known(stop.point):
+                return stop
             better = widened(self.likelihood, stop.point, self.gain)
             if better is None:
+                if stop.converged:
+                    self.peaks.append((stop.point.theta, stop.point.deviance))
                 return stop
             point = better
         return Stop(point, False)
+
+    def _is_known(self, point: Evaluation) -> bool:
+        """Whether a descent has come to the foot of a peak that was found before."""
+        self.progress.advance()
+        return any(
+            0 <= point.deviance - deviance < 0.02 and np.abs(np.abs(point.theta) - np.abs(theta)).max() < 0.1
+            for theta, deviance in self.peaks
+        )
 
     def _offer(self, start: Evaluation | None) -> bool:
         """Descend from another start. Returns whether it led to a better peak."""
@@ -108,58 +110,35 @@ class _Search:
         stop = self._settled(start)
         is_better = stop.point.deviance < self.best.point.deviance - self.gain - 10 * stop.point.cancellation
         if is_better:
-            stop, self.best = self.best, stop
-        if stop.converged and 1e-6 < stop.point.deviance - self.best.point.deviance < RIVAL:
-            self.rivals.append(stop.point)
+            self.best = stop
         return is_better
 
     def _other_starts(self) -> Iterator[np.ndarray]:
-        for dip in sorted(self._dips(), key=lambda dip: dip.depth):
-            yield dip.theta
-        yield from self._restarts()
-
-    def _dips(self) -> Iterator[Dip]:
-        best = self.best.point
-        frozen = best.frozen()
-        held = best if frozen is self.likelihood else frozen.tried(best.theta)
-        if held is None:
+        best = self._frozen(self.best.point)
+        if best is None:
             return
-        others = []
-        for block in self.parameters.transform.blocks:
-            if can_be_decomposed(block):
-                yield from (dip for dip in decomposed_dips(held, block) if dip.depth < _MARGIN)
-            else:
-                others += block.component.variances
-        for ray in rays(held, others):
-            self.progress.advance()
-            yield from ray_dips(held, ray, _MARGIN)
-
-    def _restarts(self) -> Iterator[np.ndarray]:
-        """Random covariances for the blocks of correlated effects that the data say little about."""
-        best = self.best.point
+        yield from scanned(best)
+        yield from stood_in_for(best)
+        deviances = [deviance for _, deviance in self.peaks]
+        has_several_peaks = max(deviances, default=0) - min(deviances, default=0) > 1e-3
         unsure = [
-            variance
-            for variance, factor in best.factors.items()
-            if variance.size > 1
-            and variance.levels < 200
-            and np.linalg.svd(factor, compute_uv=False)[-1] < 0.3
+            each for each, factor in best.factors.items() if has_several_peaks or is_unsure(each, factor)
         ]
-        rng = np.random.default_rng(0)
-        for _ in range(4 * max((variance.size for variance in unsure), default=0)):
-            factors = {}
-            for variance in unsure:
-                sizes = np.exp(rng.uniform(-2, 4, variance.size))
-                factors[variance] = triangular(rng.standard_normal((variance.size, variance.size)) * sizes)
-            yield self.parameters.changed(best.theta, factors)
+        yield from restarts(best, unsure, seed=len(self.peaks))
+
+    def _frozen(self, point: Evaluation) -> GaussianEvaluation | None:
+        """The same point of the likelihood of the variances alone."""
+        if isinstance(point, GaussianEvaluation) and point.likelihood is self.likelihood:
+            return point
+        return point.frozen().tried(point.theta)
 
     def _rival(self) -> Evaluation | None:
-        """The best other stop that a ridge parts from the best one."""
+        """The second highest peak, if it is nearly as high and a valley parts it from the first."""
         best = self.best.point
-        for rival in sorted(self.rivals, key=lambda point: point.deviance):
-            if rival.deviance > best.deviance + RIVAL:
-                break
-            for share in (0.5, 0.1, 0.02):
-                between = self.likelihood.tried(self.parameters.between(rival.theta, best.theta, share))
-                if between is not None and between.deviance > rival.deviance + 1e-4:
-                    return rival
+        for theta, deviance in sorted(self.peaks, key=lambda peak: peak[1]):
+            if 1e-6 < deviance - best.deviance < RIVAL:
+                for share in (0.5, 0.1, 0.02):
+                    between = self.likelihood.tried(self.parameters.between(theta, best.theta, share))
+                    if between is not None and between.deviance > deviance + 1e-4:
+                        return self.likelihood.tried(theta)
         return None
