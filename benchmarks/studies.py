@@ -21,8 +21,8 @@ import pandas as pd
 
 import bayespline as bs
 from bayespline.smoothing.fit import problem_of
-from bayespline.studies.null_law import NullLaw
-from bayespline.studies.spectrum import exact_spectrum, fitted_spectrum
+from bayespline.smoothing.null_law import NullLaw
+from bayespline.smoothing.spectrum import exact_spectrum, fitted_spectrum
 
 PARTS = ("mgcv", "workers", "linearity", "spectrum")
 SCRIPT = Path(__file__).with_suffix(".R")

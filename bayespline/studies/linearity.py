@@ -13,11 +13,11 @@ from bayespline.report import Summarised, Summary, summarise
 from bayespline.smoothing.checking import MOST_ROWS_FOR_SUMMARY
 from bayespline.smoothing.criteria import Problem
 from bayespline.smoothing.fit import SplineFit, fit_at, problem_of
+from bayespline.smoothing.null_law import NullLaw
 from bayespline.smoothing.plane import with_best_phi, with_best_phi_at
 from bayespline.smoothing.rules import choose
+from bayespline.smoothing.spectrum import MAX_EXACT_KNOTS, spectrum_of
 from bayespline.spline.penalty import Penalty
-from bayespline.studies.null_law import NullLaw
-from bayespline.studies.spectrum import MAX_EXACT_KNOTS, spectrum_of
 
 _FEWEST_RANGES = 5
 """A series shorter than this many times the range of its noise, −1/log φ, tells too little of φ."""

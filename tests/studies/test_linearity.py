@@ -10,8 +10,8 @@ from scipy import stats
 
 import bayespline as bs
 from bayespline.smoothing.fit import problem_of
-from bayespline.studies.null_law import NullLaw
-from bayespline.studies.spectrum import exact_spectrum, fitted_spectrum
+from bayespline.smoothing.null_law import NullLaw
+from bayespline.smoothing.spectrum import exact_spectrum, fitted_spectrum
 
 # From R: the statistic by nlme's lme and gls on mgcv's "cr" basis with every knot; then the p-value, and
 # the null law's mass above 0.5, 2 and 5, from a million draws of RLRsim 3.1.8's RLRTSim.
@@ -63,7 +63,7 @@ def test_the_null_law_is_rlrsims_if_the_search_stops_at_its_first_peak(case, fit
             axis=1
         )
 
-    monkeypatch.setattr("bayespline.studies.null_law._peaks", first_peaks)
+    monkeypatch.setattr("bayespline.smoothing.null_law._peaks", first_peaks)
     (statistic, shares), count = RLRSIM[case], 25_000
     draws = null_draws(null_law(problem_of(fits[case])), count, rng)
     found, shares = [(draws > t).mean() for t in (statistic, 0.5, 2, 5)], np.array(shares)

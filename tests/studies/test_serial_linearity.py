@@ -8,8 +8,8 @@ from scipy import linalg, optimize, stats
 
 import bayespline as bs
 from bayespline.smoothing.fit import problem_of
-from bayespline.studies.null_law import NullLaw
-from bayespline.studies.spectrum import exact_spectrum, fitted_spectrum
+from bayespline.smoothing.null_law import NullLaw
+from bayespline.smoothing.spectrum import exact_spectrum, fitted_spectrum
 
 
 def correlations(x, phi):

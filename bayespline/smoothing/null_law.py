@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import expit
 
-from bayespline.studies.spectrum import Spectrum, within_reach
+from bayespline.smoothing.spectrum import Spectrum, within_reach
 
 _STEP = 0.1
 _DRAWS_AT_ONCE = 1000
