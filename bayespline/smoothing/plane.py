@@ -26,11 +26,8 @@ _PRECISION = 1e-6
 _NUDGE = 1e-3
 """A step in the log range that shows which way a valley runs."""
 
-_HIDDEN_DIP = 0.1
-"""For each row, the most that a valley may fall between two sections.
-
-The deviance's curvature in the log range is at most about N/3, so it falls N/24 within half a step.
-"""
+_LONGEST_STRIDE = 4.0
+"""A valley that moves further in ρ from one section to the next may have had a low point on the way."""
 
 
 class Point(NamedTuple):
@@ -70,6 +67,14 @@ def log_ranges(problem: Problem) -> np.ndarray:
     return np.linspace(low, high, math.ceil((high - low) / step) + 1)
 
 
+def _hidden_dip(problem: Problem) -> float:
+    """The most that a valley may fall between two sections, with room to spare.
+
+    The deviance's curvature in the log range is at most about N/3, so it falls N/24 within half a step.
+    """
+    return 0.1 * problem.data.n + 5
+
+
 def _search(problem: Problem, sections: Sections) -> Problem:
     if not problem.estimates_phi:
         return problem
@@ -82,11 +87,11 @@ def _search(problem: Problem, sections: Sections) -> Problem:
     places = log_ranges(problem)
     scan = []
     for log_range in places:
-        scan.append(sections.minima(problem.at_log_range(log_range), least + _HIDDEN_DIP * n))
+        scan.append(sections.minima(problem.at_log_range(log_range), least + _hidden_dip(problem)))
         least = min([least, *(point.deviance for point in scan[-1])])
 
     for seed, dip, bounds in sorted(_seeds(scan, places)):
-        if seed.deviance - dip < best.deviance:
+        if seed.deviance - min(dip, _hidden_dip(problem)) < best.deviance:
             found = _lowest(problem, sections, seed, bounds)
             # φ = 0 wins a tie, as where the curve interpolates, and φ changes nothing.
             if found and found.deviance + 1e-11 * (abs(found.deviance) + n) < best.deviance:
@@ -101,10 +106,16 @@ def _seeds(scan: list[list[Point]], places: np.ndarray) -> list[tuple[Point, flo
         sides = [j for j in (k - 1, k + 1) if 0 <= j < len(scan)]
         for point in section:
             beside = [_nearest(scan[j], point.rho) for j in sides]
-            rises = [math.inf if other is None else other.deviance - point.deviance for other in beside]
-            if min(rises) >= 0:
-                seeds.append((point, sum(rises), (places[min(k, *sides)], places[max(k, *sides)])))
+            if not any(other and other < point and _continues(point, other, section) for other in beside):
+                dip = sum(abs(other.deviance - point.deviance) if other else math.inf for other in beside)
+                seeds.append((point, dip, (places[min(k, *sides)], places[max(k, *sides)])))
     return seeds
+
+
+def _continues(point: Point, other: Point, section: list[Point]) -> bool:
+    """Whether a point of this section surely lies in one valley with another of the next."""
+    is_close = point.rho == other.rho or abs(point.rho - other.rho) < _LONGEST_STRIDE
+    return is_close and _nearest(section, other.rho) == point
 
 
 def _nearest(points: list[Point], rho: float) -> Point | None:
@@ -148,11 +159,10 @@ class _FreeLambda(NamedTuple):
 
     def minima(self, problem: Problem, ceiling: float) -> list[Point]:
         rho = grid(problem.solver)
-        margin = _HIDDEN_DIP * problem.data.n
         places, values = minima(
             lambda rho: _deviances(problem, rho, self.restricted),
             rho,
-            screened(problem, rho, self.restricted, ceiling, margin),
+            screened(problem, rho, self.restricted, ceiling, _hidden_dip(problem)),
             problem.data.n,
             deep=problem.sigma_w is not None,
             ceiling=ceiling,
