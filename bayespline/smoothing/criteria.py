@@ -65,8 +65,8 @@ class Problem:
         return with_correlation(self.independent, self.correlation)
 
     @cached_property
-    def _log_det_noise(self) -> float:
-        return (0.0 if self.correlation is None else self.correlation.log_det) - self.data.log_weights
+    def _log_det_correlation(self) -> float:
+        return 0.0 if self.correlation is None else self.correlation.log_det
 
     @property
     def rank(self) -> int:
@@ -92,7 +92,7 @@ class Problem:
 
     def constant(self, restricted: bool) -> float:
         """The part of the deviance that depends on neither λ nor σ_w."""
-        return restricted * self.solver.log_det_null + self._log_det_noise
+        return restricted * self.solver.log_det_null + self._log_det_correlation - self.data.log_weights
 
     def loglik(self, rho: Any, D: Any, Q: Any, sigma_w: float | None, restricted: bool) -> np.ndarray:
         """The log-likelihood at the noise level `sigma_w`, or at the best one for each λ."""
@@ -101,6 +101,15 @@ class Problem:
         slope = self.rank - (dof if sigma_w is None and not self.data.scatter else 0)
         below = slope * np.maximum(self.solver.floor - rho, 0) if slope else 0
         return -deviance(dof, self.data.scatter + Q, D + below, self.constant(restricted), sigma_w) / 2
+
+    def objective(self, D: np.ndarray, Q: np.ndarray, restricted: bool) -> np.ndarray:
+        """The deviance less a constant, which is free of the units, and the same at every φ."""
+        change = restricted * (self.solver.log_det_null - self.independent.log_det_null)
+        D = D + change + self._log_det_correlation
+        if self.sigma_w is not None:
+            return D + Q / self.sigma_w**2
+        scatter = self.data.scatter
+        return likelihood_objective(D, scatter + Q, self.dof(restricted), scatter + self.independent.null_rss)
 
     def sure(self, profile: Profile, sigma_w: float) -> np.ndarray:
         """Stein's unbiased estimate of the weighted squared error of the fit."""
@@ -137,10 +146,7 @@ def gcv_objective(rss: Any, residual_dof: Any, n: int, null_rss: Any) -> np.ndar
 
 def _likelihood(restricted: bool) -> Objective:
     def objective(problem: Problem, rho: np.ndarray) -> np.ndarray:
-        D, Q = problem.solver.likelihood(rho)
-        if problem.sigma_w is not None:
-            return D + Q / problem.sigma_w**2
-        return likelihood_objective(D, problem.data.scatter + Q, problem.dof(restricted), problem.null_rss)
+        return problem.objective(*problem.solver.likelihood(rho), restricted)
 
     return objective
 

@@ -109,13 +109,8 @@ class GaussianCurve(CurveLaw):
 
     def mixtures(self, points: Stencil) -> list[Mixture]:
         self._say_if_unknown()
-        sd = self._scaled(points, np.sqrt(self.solution.variance(points)))
-        return [Mixture.single(self._mean(points), sd, self.sigma_w)]
-
-    def _mean(self, points: Stencil) -> np.ndarray:
-        if points.at_knot.all():  # so the slopes and curvatures need not be found
-            return self.data.means[points.knot] - self.solution.residuals[points.knot]
-        return self.solution.mean.at(points)
+        mean, variance = self.solution.moments(points)
+        return [Mixture.single(mean, self._scaled(points, np.sqrt(variance)), self.sigma_w)]
 
     def draws(self, points: Stencil, count: int, rng: np.random.Generator) -> np.ndarray:
         self._say_if_unknown()

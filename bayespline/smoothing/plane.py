@@ -67,6 +67,15 @@ def log_ranges(problem: Problem) -> np.ndarray:
     return np.linspace(low, high, math.ceil((high - low) / step) + 1)
 
 
+def _guess(problem: Problem) -> float:
+    """A rough log range: two steps of serial noise have 1 + φ times the variance of one."""
+    y = problem.data.means
+    one_step = np.var(y[1:] - y[:-1])
+    two_steps = np.var(y[2:] - y[:-2]) if len(y) > 2 else 0.0
+    phi = two_steps / one_step - 1 if one_step else 0.0
+    return float(log_range_of(min(max(phi, 0.01), 0.99)))
+
+
 def _hidden_dip(problem: Problem) -> float:
     """The most that a valley may fall between two sections, with room to spare.
 
@@ -85,10 +94,10 @@ def _search(problem: Problem, sections: Sections) -> Problem:
     best = min(sections.minima(problem, math.inf), default=Point(math.inf, -math.inf, -math.inf))
     least = best.deviance
     places = log_ranges(problem)
-    scan = []
-    for log_range in places:
-        scan.append(sections.minima(problem.at_log_range(log_range), least + _hidden_dip(problem)))
-        least = min([least, *(point.deviance for point in scan[-1])])
+    scan: list[list[Point]] = [[] for _ in places]
+    for k in np.argsort(np.abs(places - _guess(problem))):  # A low section rules out much of the others.
+        scan[k] = sections.minima(problem.at_log_range(places[k]), least + _hidden_dip(problem))
+        least = min([least, *(point.deviance for point in scan[k])])
 
     for seed, dip, bounds in sorted(_seeds(scan, places)):
         if seed.deviance - min(dip, _hidden_dip(problem)) < best.deviance:
@@ -148,8 +157,7 @@ def _lowest(problem: Problem, sections: Sections, seed: Point, bounds: tuple[flo
 
 
 def _deviances(problem: Problem, rho: np.ndarray, restricted: bool) -> np.ndarray:
-    D, Q = problem.solver.likelihood(rho)
-    return -2 * problem.loglik(rho, D, Q, problem.sigma_w, restricted)
+    return problem.objective(*problem.solver.likelihood(rho), restricted)
 
 
 class _FreeLambda(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayespline.inputs.wording import ArgumentError, argument
 from bayespline.smoothing.criteria import AVOID_ZERO, OBJECTIVES, Problem
+from bayespline.smoothing.screening import screened
 from bayespline.smoothing.search import crossing, minimise
 
 METHODS = (*OBJECTIVES, "discrepancy")
@@ -63,6 +64,7 @@ def _optimum(problem: Problem, method: str) -> float:
         deep=problem.sigma_w is not None or data.n > data.m,
         avoid_zero=method in AVOID_ZERO,
         bound=least_sure if method == "sure" else None,
+        on_grid=(lambda rho: screened(problem, rho, method == "reml")) if method in ("reml", "ml") else None,
     )
 
 

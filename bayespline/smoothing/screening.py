@@ -26,13 +26,13 @@ _CELLS = np.linspace(0, 1, 65)
 def screened(
     problem: Problem, rho: np.ndarray, restricted: bool, ceiling: float = math.inf, margin: float = 0.0
 ) -> np.ndarray:
-    """The deviance at each place of a `grid`.
+    """`problem.objective` at each place of a `grid`.
 
     It is merely interpolated where it must exceed `ceiling`, or its own minimum by more than `margin`.
     """
 
     def deviance(D: np.ndarray, Q: np.ndarray) -> np.ndarray:
-        return -2 * problem.loglik(math.inf, D, Q, problem.sigma_w, restricted)
+        return problem.objective(D, Q, restricted)
 
     if problem.data.m < FEWEST_KNOTS:
         return deviance(*problem.solver.likelihood(rho))
@@ -51,7 +51,9 @@ def screened(
         finite = known[:-1]
         bounds = deviance(*_least_in_cells(rho[finite], D[finite], Q[finite])).min(axis=1)
         cutoff = min(ceiling, values.min() + margin) + 1e-9 * problem.data.n
-        is_open = ~(bounds > cutoff) & (np.diff(finite) > 1)
+        is_open = ~(bounds > cutoff)
+        is_open[1] |= is_open[0]  # Whether to search below the grid shows in its first step.
+        is_open &= np.diff(finite) > 1
         wanted = _within(finite[:-1][is_open], finite[1:][is_open])
     return np.interp(np.arange(len(rho)), known, values)
 

@@ -32,7 +32,12 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
 _SCAN_STEP = 1 / 32
 """Of the scan of an interpolant on [−1, 1], from whose lowest place Newton's method starts."""
 
-_NEAR = 1.5
+_FEW_NODES = chebyshev.chebpts1(7)
+_CLOSER_LOOKS = [
+    (0.25, _FEW_NODES, np.linalg.inv(chebyshev.chebvander(_FEW_NODES, 6))),
+    (1.5, NODES, _TO_SERIES),
+]
+"""How far to look around a good guess, first cheaply and then widely. Both give a value to 1e-10 × edf."""
 
 MANY_KNOTS = 2000
 """Beyond this, evaluations are dear enough to be saved."""
@@ -55,16 +60,18 @@ def minimise(
     deep: bool,
     avoid_zero: bool,
     bound: Callable[[float], float] | None = None,
+    on_grid: Function | None = None,
 ) -> float:
     """`minimise_stack` for one problem, on its solver's grid.
 
     `bound(ρ)` is at most the function's value at any smaller ρ, which may then be passed over.
+    `on_grid` stands in for the function on the whole grid, if there is a quicker way to its minima.
     """
     rho = grid(solver)
     start = 0
     if bound and len(solver.knots) > MANY_KNOTS:  # Few eigenvalues are less than the largest over (2m)⁴.
         start = int(np.searchsorted(rho, solver.span[1] - 4 * math.log(2 * len(solver.knots))))
-    values = function(rho[start:])
+    values = (on_grid or function)(rho[start:])
     if bound and start and bound(rho[start]) > values.min():
         rho = rho[start:]
         deep = False
@@ -105,10 +112,14 @@ def minima(
 
 
 def minimum_near(function: Function, rho: float) -> tuple[float, float] | None:
-    """The place and value of a minimum within `_NEAR` of ρ, or None if the function falls beyond."""
-    at_nodes = np.fmin(function(rho + _NEAR * NODES), 1e300)
-    (offset,), (least,) = _lowest_points(at_nodes[None], _TO_SERIES)
-    return (float(rho + _NEAR * offset), float(least)) if abs(offset) < 0.95 else None
+    """The place and value of a minimum close to ρ, or None if the function falls beyond."""
+    for reach, nodes, to_series in _CLOSER_LOOKS:
+        at_nodes = np.fmin(function(rho + reach * nodes), 1e300)
+        (offset,), (least,) = _lowest_points(at_nodes[None], to_series)
+        rho += reach * float(offset)
+        if abs(offset) < 0.95:
+            return rho, float(least)
+    return None
 
 
 def minimise_stack(

@@ -137,6 +137,9 @@ class DenseSolution:
     def variance(self, points: Stencil) -> np.ndarray:
         return np.concatenate([self._design(part) ** 2 @ self._spread for part in _chunks(points)])
 
+    def moments(self, points: Stencil) -> tuple[np.ndarray, np.ndarray]:
+        return self.mean.at(points), self.variance(points)
+
     def errors(self, points: Stencil, draws: int, rng: np.random.Generator) -> np.ndarray:
         coefficients = rng.standard_normal((draws, len(self._spread))) * np.sqrt(self._spread)
         return np.hstack([coefficients @ self._design(part).T for part in _chunks(points)])

@@ -55,6 +55,8 @@ def _sort(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order.sort()
     order &= 2**bits - 1
     ordered = x[order]
+    if (ordered[:-1] <= ordered[1:]).all():
+        return order, ordered
     mended = np.argsort(ordered, kind="stable")  # linear in time, where few are out of place
     moved = np.flatnonzero(mended != np.arange(len(x)))
     order[moved], ordered[moved] = order[mended[moved]], ordered[mended[moved]]

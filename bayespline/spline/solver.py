@@ -61,6 +61,9 @@ class Solution(Protocol):
 
     def variance(self, points: Stencil) -> np.ndarray: ...
 
+    def moments(self, points: Stencil) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the variance at some points, which may be quicker than each alone."""
+
     def errors(self, points: Stencil, draws: int, rng: np.random.Generator) -> np.ndarray:
         """Draws of the curve less its mean, of shape (draws, points)."""
 

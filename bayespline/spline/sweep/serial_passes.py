@@ -6,6 +6,7 @@ The other arguments are as in `passes`.
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,59 @@ from bayespline.spline.sweep.passes import BLOCK
 from bayespline.spline.sweep.serial_steps import advance_curvature, advance_general, row, step, step_back
 
 advance = passes.by_recurrence(advance_curvature, advance_general)
+
+
+@kernel
+def fit_null_space(null_dim: int, h: Any, w: Any, lost: Any, values: Any) -> Any:
+    """Fit as much of level + slope × t as goes unpenalised, by Gram–Schmidt on the rows of 1, t and `values`.
+
+    t is 0 at the first knot. Returns the rows' residuals, (level, slope), log det FᵀWF, and the RSS.
+    """
+    y = np.empty(len(w))
+    total = with_t = with_y = t = 0.0
+    for i in range(len(w)):
+        gap = h[i - 1] if i else 0.0
+        y[i] = (values[i] - values[i - 1]) + lost[i] * values[i - 1] if i else values[0]
+        total += w[i] * lost[i] * lost[i]
+        with_t += w[i] * lost[i] * (gap + lost[i] * t)
+        with_y += w[i] * lost[i] * y[i]
+        t += gap
+    centre = with_t / total
+    level = with_y / total if null_dim else 0.0
+
+    moment = product = 0.0
+    t = -centre
+    for i in range(len(w)):
+        gap = h[i - 1] if i else 0.0
+        column = gap + lost[i] * t
+        y[i] -= level * lost[i]
+        moment += w[i] * column * column
+        product += w[i] * column * y[i]
+        t += gap
+    slope = product / moment if null_dim == 2 else 0.0
+
+    rss = 0.0
+    t = -centre
+    for i in range(len(w)):
+        gap = h[i - 1] if i else 0.0
+        y[i] -= slope * (gap + lost[i] * t)
+        rss += w[i] * y[i] * y[i]
+        t += gap
+    log_det = (math.log(total) if null_dim else 0.0) + (math.log(moment) if null_dim == 2 else 0.0)
+    return y, (level - slope * centre, slope), log_det, rss
+
+
+@kernel
+def curvature_trace(h: Any, w: Any, lost: Any) -> float:
+    """A bound on Σ w Var(row) for integrated Brownian motion from the middle, with |t| ≤ 1/2.
+
+    A row is lost × p + g × (the step in p), and those two have variances of at most 1/24 and h²/2.
+    """
+    total = w[0] / 24
+    for i in range(1, len(w)):
+        spread = abs(lost[i]) * math.sqrt(1 / 24) + (1 - lost[i]) * h[i - 1] * math.sqrt(1 / 2)
+        total += w[i] * spread * spread
+    return total
 
 
 @kernel

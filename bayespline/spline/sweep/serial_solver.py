@@ -40,45 +40,29 @@ class SerialSweep(Sweep):
         self.scales = Scales(self.floor, self.shift, independent.scales.squares)
 
     def _fit_null_space(self, independent: Sweep) -> None:
-        """Generalised least squares, by Gram–Schmidt on the differences of 1, x and y."""
-        weights, lost = self.whitening
-
-        def product(left: np.ndarray, right: np.ndarray) -> float:
-            return float(np.einsum("i,i,i", weights, left, right))
-
-        y = self.whitening.differences(independent.y)
-        self.log_det_null = self.null_dim * math.log(self.w_scale)
-        level = slope = 0.0
-        if self.null_dim:
-            total = product(lost, lost)
-            level = product(lost, y) / total
-            y -= level * lost
-            self.log_det_null += math.log(total)
+        """Take out the generalised least-squares fit, as `Sweep` takes out the plain one."""
+        rows = self.units.h, *self.whitening
+        y, self._line, log_det, rss = serial_passes.fit_null_space(self.null_dim, *rows, independent.y)
+        per_slope = self.units.per_state[1]
+        self.slope = independent.slope + self._line[1] * self.y_scale * per_slope
+        self.log_det_null = log_det + self.null_dim * math.log(self.w_scale)
         if self.null_dim == 2:
-            t = self.whitening.differences(self.knots - self.knots[0])
-            centre = product(lost, t) / total
-            t -= centre * lost
-            moment = product(t, t)
-            slope = product(t, y) / moment
-            y -= slope * t
-            level -= slope * centre
-            self.log_det_null += math.log(moment)
-        self.slope = independent.slope + slope * self.y_scale
-        self.null_rss = product(y, y) * independent.scales.squares
-        self._rows = self.units.h, weights, lost, y
+            self.log_det_null -= 2 * math.log(per_slope)
+        self.null_rss = rss * independent.scales.squares
+        self._rows = *rows, y
         self._independent = independent
-        self._line = level, slope
 
     def like_y(self, values: np.ndarray) -> np.ndarray:
         level, slope = self._line
-        return self._independent.like_y(values) - level - slope * (self.knots - self.knots[0])
+        t = (self.knots - self.knots[0]) * self.units.per_state[1]
+        return self._independent.like_y(values) - level - slope * t
+
+    @property
+    def has_two_states(self) -> bool:
+        return False  # Only the likelihood has a two-state step.
 
     def curvature_trace(self) -> float:
-        # A row is lost × p + g × (the step in p). Their variances are at most 1/24 and h²/2.
-        weights, lost = self.whitening
-        spread = np.abs(lost) / math.sqrt(24)
-        spread[1:] += (1 - lost[1:]) * self.units.h / math.sqrt(2)
-        return float(np.einsum("i,i,i", weights, spread, spread))
+        return serial_passes.curvature_trace(self.units.h, *self.whitening)
 
     def forward(self, lams: np.ndarray) -> np.ndarray:
         return serial_passes.forward(self.recurrence, *self._rows, lams)

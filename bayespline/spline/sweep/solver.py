@@ -11,13 +11,15 @@ import numpy as np
 from bayespline.spline.penalty import Penalty
 from bayespline.spline.pieces import Splines, Stencil
 from bayespline.spline.solver import FLOOR_DEPTH, Profile, Rows, beyond_rounding
-from bayespline.spline.sweep import passes, states
+from bayespline.spline.sweep import passes, states, windows
 from bayespline.spline.sweep.lanes import WIDTH
 from bayespline.spline.sweep.scales import INFINITE, LOWEST, Scales
 from bayespline.spline.sweep.units import Units
 
 # Batches of λ share a call to the kernels, up to this many checkpoints.
 _CHECKPOINTS = 256
+
+_FEWEST_FOR_WINDOWS = 200
 
 _NO_ROWS = Rows(np.empty(0, np.int64), np.empty(0), np.empty(0))
 _NO_VALUES, _NO_OUTPUT, _NO_CHECKPOINTS = np.empty(0), np.empty((0, 2)), np.empty((0, 0, WIDTH))
@@ -80,6 +82,11 @@ class Sweep:
         at = int(np.argmax(D < 1))
         top = probes[at] + math.log(max(math.expm1(D[at]), 1e-6))
         return self.least - self.shift, max(top, self.least) - self.shift
+
+    @property
+    def has_two_states(self) -> bool:
+        """Whether the `curvature` recurrence applies."""
+        return self.recurrence is None
 
     def curvature_trace(self) -> float:
         """A bound on the sum of the curvature penalty's rescaled eigenvalues."""
@@ -167,14 +174,16 @@ class SweepSolution:
 
         So there u_first is found first, and held.
         """
-        sweep, lam = self._sweep, self._lam
-        h = sweep.units.h
-        a0, a1, a2 = sweep.units.a
-        far = float(h.max())
-        if lam * (a2**2 / far**3 + a1**2 / far + a0**2 * far) > 1e-4:
+        if not self._nearly_interpolates():
             return self._factors
-        u_first = sweep.first_curvature(lam) if sweep.null_dim < 2 else 0.0
-        return h, *sweep.factor(lam, 1e60, u_first)
+        sweep = self._sweep
+        u_first = sweep.first_curvature(self._lam) if sweep.null_dim < 2 else 0.0
+        return sweep.units.h, *sweep.factor(self._lam, 1e60, u_first)
+
+    def _nearly_interpolates(self) -> bool:
+        a0, a1, a2 = self._sweep.units.a
+        far = float(self._sweep.units.h.max())
+        return self._lam * (a2**2 / far**3 + a1**2 / far + a0**2 * far) <= 1e-4
 
     @cached_property
     def mean(self) -> Splines:
@@ -190,6 +199,29 @@ class SweepSolution:
         sweep = self._sweep
         return points.weights * (sweep.units.per_state[[2, 0, 1, 2]] / math.sqrt(sweep.w_scale))
 
+    def moments(self, points: Stencil) -> tuple[np.ndarray, np.ndarray]:
+        sweep = self._sweep
+        if points.at_knot.all():  # so the slopes and curvatures need not be found
+            return sweep.means[points.knot] - self.residuals[points.knot], self.variances[points.knot]
+        are_few = 1.5 * windows.REACH * len(points.knot) < len(sweep.w) - _FEWEST_FOR_WINDOWS
+        if are_few and sweep.has_two_states and not self._nearly_interpolates():
+            return self._moments_in_windows(points)
+        return self.mean.at(points), self.variance(points)
+
+    def _moments_in_windows(self, points: Stencil) -> tuple[np.ndarray, np.ndarray]:
+        sweep = self._sweep
+        knots, which = np.unique(points.knot, return_inverse=True)
+        data = sweep.units.h, sweep.w, sweep.y, self._lam
+        lows = np.maximum(knots - windows.REACH, 0)
+        highs = np.minimum(knots + windows.REACH, len(sweep.w) - 1)
+        sides = windows.outside(*data, lows, highs)
+        z, covariances, rows = windows.inside(sweep.units.a, *data, knots, *sides)
+        z *= sweep.y_scale * sweep.units.per_state[[2, 0, 1, 2]]
+        z[:, 1] = sweep.means[knots] - self.residuals[knots]
+        z[:, 2] += sweep.slope
+        mean = np.einsum("ij,ij->i", points.weights, z[which])
+        return mean, states.variances(rows[which], covariances[which], self._weights(points))
+
     def variance(self, points: Stencil) -> np.ndarray:
         result = self.variances[points.knot]
         between = np.flatnonzero(~points.at_knot)
@@ -197,7 +229,7 @@ class SweepSolution:
             between = between[np.argsort(points.knot[between])]
             knot, weights = points.knot[between], self._weights(points)[between]
             covariances = states.chain(*self._factors, knot, False)[0]
-            result[between] = states.variances(self._factors[1], knot, covariances, weights)
+            result[between] = states.variances(self._factors[1][knot - 1], covariances, weights)
         return result
 
     def errors(self, points: Stencil, draws: int, rng: np.random.Generator) -> np.ndarray:

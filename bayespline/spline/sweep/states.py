@@ -33,7 +33,7 @@ def factor(a: Any, h: Any, w: Any, y: Any, lam: float, pin: float, u_first: floa
 
 
 @inlined
-def _back(kept: Any, i: int, h: float, p: float, q: float, u: float, shift: float) -> Any:
+def back(kept: Any, i: int, h: float, p: float, q: float, u: float, shift: float) -> Any:
     """The state at knot i from that at knot i + 1, where `shift` is added to u_i."""
     v = shift - kept[i, 1] * p - kept[i, 2] * q - kept[i, 3] * u
     return p - h * (q - h * (v + 2 * u) * (1 / 6)), q - h * (v + u) / 2, v
@@ -59,20 +59,29 @@ def _refactor(weights: Any, first: Any, second: Any, third: Any, fourth: Any) ->
 
 
 @inlined
-def _spread_back(kept: Any, i: int, h: float, covariance: Any) -> Any:
+def spread_back(kept: Any, i: int, h: float, covariance: Any) -> Any:
     """The covariance at knot i from that at knot i + 1."""
     dp, dq, du, qp, up, uq = covariance
     return _refactor(
         (dp, dq, du, 1 / kept[i, 0]),
-        _back(kept, i, h, 1.0, qp, up, 0.0),
-        _back(kept, i, h, 0.0, 1.0, uq, 0.0),
-        _back(kept, i, h, 0.0, 0.0, 1.0, 0.0),
+        back(kept, i, h, 1.0, qp, up, 0.0),
+        back(kept, i, h, 0.0, 1.0, uq, 0.0),
+        back(kept, i, h, 0.0, 0.0, 1.0, 0.0),
         (h * h * (1 / 6), -h / 2, 1.0),
     )
 
 
 @inlined
-def _last_covariance(last: Any) -> Any:
+def last_mean(last: Any) -> Any:
+    """The mean of (p, q, u) under a triangular system."""
+    _, pq, pu, py, _, qu, qy, _, u = last
+    q = qy - qu * u
+    return py - pq * q - pu * u, q, u
+
+
+@inlined
+def last_covariance(last: Any) -> Any:
+    """Their covariance."""
     dp, pq, pu, _, dq, qu, _, du, _ = last
     columns = (1.0, 0.0, 0.0), (-pq, 1.0, 0.0), (pq * qu - pu, -qu, 1.0), (0.0, 0.0, 0.0)
     return _refactor((1 / dp, 1 / dq, 1 / du, 0.0), *columns)
@@ -81,13 +90,11 @@ def _last_covariance(last: Any) -> Any:
 @kernel
 def means(h: Any, kept: Any, last: Any) -> Any:
     """The mean state at every knot, of shape (m, 3)."""
-    _, pq, pu, py, _, qu, qy, _, u = last
-    q = qy - qu * u
-    p = py - pq * q - pu * u
+    p, q, u = last_mean(last)
     states = np.empty((len(h) + 1, 3))
     for i in range(len(h), -1, -1):
         if i < len(h):
-            p, q, u = _back(kept, i, h[i], p, q, u, kept[i, 4])
+            p, q, u = back(kept, i, h[i], p, q, u, kept[i, 4])
         states[i, 0], states[i, 1], states[i, 2] = p, q, u
     return states
 
@@ -101,19 +108,19 @@ def chain(h: Any, kept: Any, last: Any, stops: Any, conditional: bool) -> Any:
     """
     covariances = np.empty((len(stops), 6))
     carries = np.empty((len(stops) if conditional else 0, 3, 3))
-    covariance = _last_covariance(last)
+    covariance = last_covariance(last)
     columns = identity = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
     i = len(h)
     for k in range(len(stops) - 1, -1, -1):
         while i > stops[k]:
             i -= 1
-            covariance = _spread_back(kept, i, h[i], covariance)
+            covariance = spread_back(kept, i, h[i], covariance)
             if conditional:
                 (p0, q0, u0), (p1, q1, u1), (p2, q2, u2) = columns
                 columns = (
-                    _back(kept, i, h[i], p0, q0, u0, 0.0),
-                    _back(kept, i, h[i], p1, q1, u1, 0.0),
-                    _back(kept, i, h[i], p2, q2, u2, 0.0),
+                    back(kept, i, h[i], p0, q0, u0, 0.0),
+                    back(kept, i, h[i], p1, q1, u1, 0.0),
+                    back(kept, i, h[i], p2, q2, u2, 0.0),
                 )
         for j in range(6):
             covariances[k, j] = covariance[j]
@@ -125,12 +132,12 @@ def chain(h: Any, kept: Any, last: Any, stops: Any, conditional: bool) -> Any:
 
 
 @kernel
-def variances(kept: Any, knot: Any, covariances: Any, weights: Any) -> Any:
-    """The variance of each row of `weights` times (u_{j−1}, p_j, q_j, u_j), for j in `knot`."""
-    result = np.empty(len(knot))
-    for r in range(len(knot)):
+def variances(rows: Any, covariances: Any, weights: Any) -> Any:
+    """The variance of each row of `weights` times (u_{j−1}, p_j, q_j, u_j), given knot j − 1's kept row."""
+    result = np.empty(len(weights))
+    for r in range(len(weights)):
         # u_{j−1} is −g·z_j and an independent error. It has no weight where j = 0.
-        row, before, L = kept[knot[r] - 1], weights[r, 0], covariances[r]
+        row, before, L = rows[r], weights[r, 0], covariances[r]
         p, q, u = (
             weights[r, 1] - before * row[1],
             weights[r, 2] - before * row[2],
