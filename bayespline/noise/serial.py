@@ -223,7 +223,7 @@ class Correlation:
     @cached_property
     def innovation(self) -> np.ndarray:
         """1 − φ_i², the variance of a row given its predecessor."""
-        return -np.expm1(-2 * self.decay)
+        return self.lost * (2 - self.lost)
 
     @property
     def log_det(self) -> float:
