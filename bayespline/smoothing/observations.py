@@ -48,7 +48,7 @@ class Observations:
         cls, x: Column, y: Column, weights: np.ndarray | None, index: pd.Index | None, knots: Knots
     ) -> Observations:
         """Pool rows that are already checked."""
-        values = y.values[knots.order]
+        values = y.values.take(knots.order)
         w = np.ones(len(values)) if weights is None else weights[knots.order]
         if len(values) == len(knots.values):
             return cls(x, y, weights, index, knots, w, values, 0.0)

@@ -12,14 +12,12 @@ import math
 import numpy as np
 
 from bayespline.smoothing.criteria import Problem
+from bayespline.spline.compiled import kernel
 
 FEWEST_KNOTS = 8000
 """With fewer, the bounds cost more than they save."""
 
-_FIRST_LOOK = 7
-"""How many places are evaluated at first. With the sweep's own λ = ∞ they fill its lanes."""
-
-_CELLS = np.linspace(0, 1, 65)
+_CELLS = 48
 """A stretch is bounded cell by cell, since D falls where Q rises."""
 
 
@@ -30,53 +28,58 @@ def screened(
 
     It is merely interpolated where it must exceed `ceiling`, or its own minimum by more than `margin`.
     """
-
-    def deviance(D: np.ndarray, Q: np.ndarray) -> np.ndarray:
-        return problem.objective(D, Q, restricted)
-
+    solver = problem.solver
     if problem.data.m < FEWEST_KNOTS:
-        return deviance(*problem.solver.likelihood(rho))
-    last = len(rho) - 1
+        return problem.objective(*solver.likelihood(rho), restricted)
     D = np.zeros(len(rho))
-    Q = np.full(len(rho), problem.solver.null_rss)
-    is_known = np.arange(len(rho)) == last
-    wanted = np.append(0, np.linspace(4, last - 1, _FIRST_LOOK - 1).astype(int))
+    Q = np.full(len(rho), solver.null_rss)
+    is_known = np.isinf(rho)
+    wanted = np.array([0, *(4 + (len(rho) - 6) * k // 5 for k in range(6))])  # 7 fill the lanes, with λ = ∞
     while len(wanted):
-        D[wanted], Q[wanted] = problem.solver.likelihood(rho[wanted])
+        D[wanted], Q[wanted] = solver.likelihood(rho[wanted])
         is_known[wanted] = True
-        known = np.flatnonzero(is_known)
-        values = deviance(D[known], Q[known])
-        if not restricted and values.argmin() == 0:  # ML's fall towards λ = 0 is no minimum
-            return deviance(*problem.solver.likelihood(rho))
+        (known,) = is_known.nonzero()
+        values = problem.objective(D[known], Q[known], restricted)
+        if not restricted and values.argmin() == 0:  # ML's fall towards λ = 0 is no minimum.
+            return problem.objective(*solver.likelihood(rho), restricted)
         finite = known[:-1]
-        bounds = deviance(*_least_in_cells(rho[finite], D[finite], Q[finite])).min(axis=1)
+        bounds = problem.objective(*_least_in_cells(rho[finite], D[finite], Q[finite]), restricted)
         cutoff = min(ceiling, values.min() + margin) + 1e-9 * problem.data.n
-        is_open = ~(bounds > cutoff)
+        is_open = ~(bounds.min(axis=1) > cutoff)
         is_open[1] |= is_open[0]  # Whether to search below the grid shows in its first step.
-        is_open &= np.diff(finite) > 1
-        wanted = _within(finite[:-1][is_open], finite[1:][is_open])
+        wanted = _within(finite.tolist(), is_open.tolist())
     return np.interp(np.arange(len(rho)), known, values)
 
 
+@kernel
 def _least_in_cells(rho: np.ndarray, D: np.ndarray, Q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Bounds from below on D and Q, with a row of cells for each stretch between these places."""
-    widths = np.diff(rho)[:, None]
-    slopes = np.diff(D)[:, None] / widths
-    offsets = widths * _CELLS
-    least_D = D[1:, None] + np.append(slopes[1:], [[0.0]], axis=0) * (offsets - widths)
-    least_D[1:] = np.maximum(least_D[1:], D[1:-1, None] + slopes[:-1] * offsets[1:])
-    least_Q = Q[:-1, None] + np.diff(Q)[:, None] * (np.expm1(offsets) / np.expm1(widths))
-    return least_D[:, 1:], least_Q[:, :-1]
+    stretches = len(rho) - 1
+    least_D = np.empty((stretches, _CELLS))
+    least_Q = np.empty((stretches, _CELLS))
+    for k in range(stretches):
+        width = rho[k + 1] - rho[k]
+        slope_before = (D[k] - D[k - 1]) / (rho[k] - rho[k - 1]) if k else -1e300
+        slope_after = (D[k + 2] - D[k + 1]) / (rho[k + 2] - rho[k + 1]) if k + 1 < stretches else 0.0
+        rise = (Q[k + 1] - Q[k]) / math.expm1(width)
+        for cell in range(_CELLS):
+            start = width * cell / _CELLS
+            stop = width * (cell + 1) / _CELLS
+            least_D[k, cell] = max(D[k] + slope_before * stop, D[k + 1] + slope_after * (stop - width))
+            least_Q[k, cell] = Q[k] + rise * math.expm1(start)
+    return least_D, least_Q
 
 
-def _within(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """Places that divide these stretches of the grid, with more in the longest until the lanes are full."""
-    room = stops - starts - 1
-    counts = np.minimum(room, 1)
-    while counts.sum() % 4 != 3 and (counts < room).any():
-        counts[np.argmax(np.where(counts < room, room / (counts + 1), 0))] += 1
-    parts = [
-        start + (stop - start) * np.arange(1, count + 1) // (count + 1)
-        for start, stop, count in zip(starts, stops, counts, strict=True)
+def _within(known: list[int], is_open: list[bool]) -> np.ndarray:
+    """Places that divide the open stretches, with more in the longest until the lanes are full."""
+    room = {known[k]: known[k + 1] - known[k] - 1 for k, wanted in enumerate(is_open) if wanted}
+    counts = {start: min(free, 1) for start, free in room.items()}
+    for _ in range(3 - sum(counts.values()) % 4):
+        if unfilled := [start for start in room if counts[start] < room[start]]:
+            counts[max(unfilled, key=lambda start: room[start] / (counts[start] + 1))] += 1
+    places = [
+        start + (room[start] + 1) * (j + 1) // (count + 1)
+        for start, count in counts.items()
+        for j in range(count)
     ]
-    return np.concatenate([starts[:0], *parts])
+    return np.array(places, dtype=int)

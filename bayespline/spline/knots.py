@@ -39,7 +39,15 @@ def _group(x: Any) -> Any:
         starts[m] = j
         m += 1
     starts[m] = len(x)
-    return starts[: m + 1].copy()
+    return starts if m == len(x) else starts[: m + 1].copy()
+
+
+@kernel
+def _keys(x: Any, low: float, scale: float, bits: int) -> Any:
+    keys = np.empty(len(x), np.int64)
+    for j in range(len(x)):
+        keys[j] = np.int64((x[j] - low) * scale) << bits | j
+    return keys
 
 
 def _sort(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -49,12 +57,10 @@ def _sort(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return order, x[order]
     # Beyond the cache, it is quicker to sort integers that hold a rounded x above its position.
     bits = len(x).bit_length()
-    order = ((x - x.min()) * (2.0 ** (62 - bits) / width)).astype(np.int64)
-    order <<= bits
-    order |= np.arange(len(x))
+    order = _keys(x, x.min(), 2.0 ** (62 - bits) / width, bits)
     order.sort()
     order &= 2**bits - 1
-    ordered = x[order]
+    ordered = x.take(order)
     if (ordered[:-1] <= ordered[1:]).all():
         return order, ordered
     mended = np.argsort(ordered, kind="stable")  # linear in time, where few are out of place

@@ -98,5 +98,5 @@ def log_of(lam: float) -> float:
 
 def beyond_rounding(residuals: np.ndarray, means: np.ndarray) -> float:
     """The largest of the residuals from the null space, or 0 if rounding alone explains them."""
-    size = float(np.abs(residuals).max())
-    return size if size > 8 * np.finfo(float).eps * np.abs(means).max() else 0.0
+    size = float(max(residuals.max(), -residuals.min()))
+    return size if size > 8 * np.finfo(float).eps * max(means.max(), -means.min()) else 0.0

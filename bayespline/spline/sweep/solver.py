@@ -41,9 +41,8 @@ class Sweep:
 
         # The null space is fitted first, so that a large level or trend costs no digits.
         self.log_det_null, self.slope = 0.0, 0.0
-        y = means.copy()
+        y = means - means[0] if self.null_dim else means.copy()
         if self.null_dim:
-            y -= means[0]
             y -= np.einsum("i,i", self.w, y) / len(y)
             self.log_det_null = math.log(total)
         if self.null_dim == 2:
@@ -51,7 +50,8 @@ class Sweep:
             t -= np.einsum("i,i", self.w, t) / len(t)
             moment = float(np.einsum("i,i,i", self.w, t, t))
             self.slope = float(np.einsum("i,i,i", self.w, t, y)) / moment
-            y -= self.slope * t
+            t *= self.slope
+            y -= t
             self.log_det_null += math.log(moment) + math.log(self.w_scale)
         size = beyond_rounding(y, means) if len(y) > self.null_dim else 0.0
         self.y_scale = size or 1.0
@@ -153,8 +153,9 @@ class SweepSolution:
         self._sweep, self._lam = sweep, float(sweep.scales.rescaled(rho))
         out = np.empty((len(sweep.w), 2))
         self.profile = sweep.profile(np.array([rho]), out=out)
-        out *= (sweep.y_scale if rho > sweep.floor else 0.0, 1 / sweep.w_scale)
-        self.residuals, self.variances = out[:, 0], out[:, 1]
+        self.residuals, self.variances = out.T
+        self.residuals *= sweep.y_scale if rho > sweep.floor else 0.0
+        self.variances *= 1 / sweep.w_scale
 
     @property
     def leverages(self) -> np.ndarray:
