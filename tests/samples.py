@@ -13,6 +13,15 @@ PENALTIES = [
     bs.Penalty(a0=1),
 ]
 
+_RANDOM = np.sort(np.random.default_rng(1).uniform(size=12))
+HARD_KNOTS = {
+    "even": np.linspace(0, 1, 12),
+    "random": _RANDOM,
+    "nearly tied": np.sort(np.r_[_RANDOM[:8], _RANDOM[[0, 3, 7]] + 1e-13, _RANDOM[3] + 1e-9]),
+    "log-spaced": np.logspace(-9, 0, 12),
+    "gapped": np.r_[_RANDOM[:6] / 1000, 1 + _RANDOM[6:] / 1000],
+}
+
 
 def wave(n=80, seed=0, noise=0.3):
     rng = np.random.default_rng(seed)

@@ -12,8 +12,10 @@ import pandas as pd
 from scipy.interpolate import PPoly
 
 from bayespline.checks.checks import SKIPPED, Checks
-from bayespline.inputs.arguments import Seed, choice, generator, whole
-from bayespline.inputs.columns import new_points, read_only
+from bayespline.inputs.arguments import Seed, choice, fits_in_memory, flag, generator, whole
+from bayespline.inputs.columns import read_only
+from bayespline.inputs.wording import argument
+from bayespline.noise.gaussian import RowNoise
 from bayespline.plots.curves import draw_path, draw_residuals, lams_near_minima
 from bayespline.report import Summarised, Summary, summarise
 from bayespline.smoothing.checking import MOST_ROWS_FOR_SUMMARY, check_smooth
@@ -83,6 +85,22 @@ class SplineFit(Summarised):
         """The m + 2 coordinates in the natural basis: (u_first, p, u_last)."""
         return read_only(self._law.solution.mean.coef)
 
+    @property
+    def aic(self) -> float:
+        """−2 `loglik`, plus 2 for each fixed effect and each estimate of λ, σ_w or φ, as in lme4."""
+        return -2 * self.loglik + 2 * self._parameters
+
+    @property
+    def bic(self) -> float:
+        """As `aic`, with log N in place of 2."""
+        return -2 * self.loglik + math.log(self.n_obs) * self._parameters
+
+    @property
+    def _parameters(self) -> int:
+        problem = self._problem
+        estimated = (self.method != "fixed", problem.sigma_w is None, problem.estimates_phi)
+        return problem.independent.null_dim + sum(estimated)
+
     @cached_property
     def _by_row(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         data, solution = self._problem.data, self._law.solution
@@ -113,10 +131,8 @@ class SplineFit(Summarised):
 
     def __call__(self, x: Any, deriv: int = 0) -> np.ndarray:
         """The curve, or a derivative up to the third, with one value for each x."""
-        data = self._problem.data
-        return self._law.solution.mean(
-            new_points(x, data.x, data.knots.values).values, whole("deriv", deriv, 0, 3)
-        )
+        points = self._problem.data.read_points(x)
+        return self._law.solution.mean(points.values, whole("deriv", deriv, 0, 3))
 
     def predict(
         self,
@@ -133,8 +149,8 @@ class SplineFit(Summarised):
 
         Parameters
         ----------
-        x : array-like, optional
-            By default, the input's rows.
+        x : array-like or table, optional
+            The points, or a table that holds the fit's column of them. By default, the input's rows.
         deriv : int
             The order of the derivative, from 0 to 3.
         level : float
@@ -142,8 +158,9 @@ class SplineFit(Summarised):
         interval : {"credible", "prediction", "simultaneous"}
             For the curve at each point; for a new observation; or for the whole curve over the
             range of the data at once, which is simulated with `seed`.
-        weights : array-like, optional
+        weights : array-like, or the name of a column of the table, optional
             The new rows' weights, which a weighted fit needs for a prediction interval.
+            A new row's noise is taken to be independent of the fit's, even if that is serial.
         extrapolate : {"linear", "nan", "raise"}
             What to do beyond the data.
 
@@ -166,6 +183,35 @@ class SplineFit(Summarised):
         """Draws of the curve, or of a derivative, given λ and σ_w: shape (draws, len(x))."""
         return self._law.sample(x, draws=draws, deriv=deriv, seed=seed)
 
+    def simulate(self, draws: int = 1, *, new_groups: bool = False, seed: Seed = None) -> np.ndarray:
+        """New responses: the fitted curve, plus noise with the fit's σ_w, weights and φ.
+
+        One smooth has no groups, so `new_groups` has no effect.
+
+        Returns
+        -------
+        ndarray
+            Of shape (draws, input rows), with NaN in the rows that are not in the fit.
+
+        Examples
+        --------
+        >>> bs.smooth([0, 1, 2, 3, 4], [0, 1, 4, 9, 15]).simulate(3, seed=0).shape
+        (3, 5)
+        """
+        draws = whole("draws", draws)
+        flag("new_groups", new_groups)
+        rng = generator(seed)
+        data = self._problem.data
+        rows = len(data.y.values)
+        fits_in_memory(f"{draws:,} draws of {rows:,} rows", draws * rows, "ask for fewer draws")
+        if math.isnan(self.sigma_w):
+            raise ValueError(f"This fit cannot estimate σ_w; give {argument('sigma_w')} to simulate.")
+        used = data.knots.order
+        noise = RowNoise(data.row_weights[used], self._problem.correlation).draw(draws, rng)
+        responses = np.full((draws, rows), np.nan)
+        responses[:, used] = self.fitted[used] + self.sigma_w * noise
+        return responses
+
     def path(self, lams: Any = None) -> pd.DataFrame:
         """Every criterion at each λ; by default about 100 values around the fit's.
 
@@ -174,7 +220,7 @@ class SplineFit(Summarised):
         DataFrame
             Columns ``lam, edf, rss, roughness, reml, ml, sure, pe, gcv, loocv``. `reml` and `ml` are
             log-likelihoods at the best σ_w for each λ, or at the one given to `smooth`. `sure` and
-            `pe` use the fit's σ_w.
+            `pe` use the fit's σ_w. Under serial noise all are at the fit's φ, and `loocv` is NaN.
         """
         lams = default_lams(self._problem, self.lam, self.edf) if lams is None else lams
         return path_table(self._problem, lams, self.sigma_w)
@@ -252,7 +298,8 @@ class SplineFit(Summarised):
             return self._checks.plot(ax)
         if kind == "fit":
             rule = "" if self.method == "fixed" else f"{rule_label(self.method)}, "
-            return self._law.plot(ax, f"Spline ({rule}edf {self.edf:.1f})")
+            serial = "" if self._problem.serial is None else f", φ {self.phi:.3g}"
+            return self._law.plot(ax, f"Spline ({rule}edf {self.edf:.1f}{serial})")
         if kind == "path":
             lams = lams_near_minima(self.path(), self.lam, data.n, self.sigma_w)
             return draw_path(ax, self.path(lams), self.lam, data.n, self.sigma_w)

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayespline.inputs.arguments import Seed, choice, fits_in_memory, generator, warn, whole
-from bayespline.inputs.columns import Column, new_points
+from bayespline.inputs.columns import Column, lookup
 from bayespline.laws.bands import Band, Mixture, covering_points
 from bayespline.laws.law import Law, band_columns
 from bayespline.laws.law import runs as runs
 from bayespline.plots.curves import draw_curve
-from bayespline.smoothing.observations import Observations
+from bayespline.smoothing.observations import Observations, is_table
 from bayespline.spline.knots import tie_width
 from bayespline.spline.pieces import Stencil, stencil
 from bayespline.spline.solver import Solution
@@ -35,7 +35,7 @@ class CurveLaw(Law[Stencil]):
     def _read(self, x: Any) -> Column:
         if x is None:
             return replace(self.data.x, index=self.data.index)
-        return new_points(x, self.data.x, self.data.knots.values)
+        return self.data.read_points(x)
 
     def predict(
         self,
@@ -54,6 +54,8 @@ class CurveLaw(Law[Stencil]):
         new = self._read(x)
         if x is None and weights is None and band.interval == "prediction":
             weights = self.data.weights
+        if isinstance(weights, str) and is_table(x):
+            weights = lookup(x, weights, "weights")
         row_weights = band.weights(weights, len(new.values), self.data.weights is not None)
         knots = self.data.knots.values
         points = stencil(knots, within_knots(new, knots, extrapolate), deriv)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespline.inputs.columns import Column, column, common_index, complete_rows, lookup, weight_column
+from bayespline.inputs.columns import (
+    Column,
+    column,
+    column_names,
+    common_index,
+    complete_rows,
+    lookup,
+    new_points,
+    weight_column,
+)
 from bayespline.noise.serial import Series, series_of
 from bayespline.spline.knots import Knots, find_knots
 from bayespline.spline.solver import Rows
@@ -94,6 +104,19 @@ class Observations:
         deviations = self.y.values[order] - np.repeat(self.means, np.diff(starts))
         return Rows(starts, deviations, self.row_weights[order])
 
+    def read_points(self, x: Any) -> Column:
+        """The x of a prediction: its values, or a table that holds the fit's column."""
+        if is_table(x):
+            names = column_names(x)
+            if self.x.name in names:
+                x = lookup(x, self.x.name, "x")
+            elif len(names) != 1 or isinstance(x, Mapping):
+                raise ValueError(
+                    f"The table has no column {self.x.name!r}, which is the fit's x, but only {names}; "
+                    "rename the right one, or pass it alone."
+                )
+        return new_points(x, self.x, self.knots.values)
+
     def series(self) -> Series:
         """The knots as one series in time. Tied x are refused."""
         times = np.repeat(self.knots.values, np.diff(self.knots.starts))
@@ -107,6 +130,12 @@ class Observations:
         result = np.full(len(self.y.values), np.nan)
         result[self.knots.order] = np.repeat(at_knots, np.diff(self.knots.starts))
         return result
+
+
+def is_table(value: Any) -> bool:
+    """Whether this is a DataFrame, a dict of columns or a record array."""
+    is_record_array = bool(getattr(getattr(value, "dtype", None), "names", None))
+    return isinstance(value, Mapping) or hasattr(value, "columns") or is_record_array
 
 
 def usable_rows(columns: dict[str, Column]) -> tuple[pd.Index | None, np.ndarray]:

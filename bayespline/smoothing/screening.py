@@ -43,7 +43,8 @@ def screened(
         if not restricted and values.argmin() == 0:  # ML's fall towards λ = 0 is no minimum.
             return problem.objective(*solver.likelihood(rho), restricted)
         finite = known[:-1]
-        bounds = problem.objective(*_least_in_cells(rho[finite], D[finite], Q[finite]), restricted)
+        least_D, least_Q = _least_in_cells(rho[finite], D[finite], Q[finite])
+        bounds = problem.objective(least_D, least_Q, restricted)
         cutoff = min(ceiling, values.min() + margin) + 1e-9 * problem.data.n
         is_open = ~(bounds.min(axis=1) > cutoff)
         is_open[1] |= is_open[0]  # Whether to search below the grid shows in its first step.

@@ -153,3 +153,46 @@ def test_a_name_stays_text_in_html():
 def test_bad_requests_are_refused(mcycle_fit, call, message):
     with pytest.raises(ValueError, match=message):
         call(mcycle_fit)
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame, dict, lambda table: pd.DataFrame(table).to_records()])
+def test_a_table_that_holds_the_fits_column_serves_as_its_points(kind):
+    x, y = wave()
+    fit = bs.smooth("dose", "gain", data={"dose": x, "gain": y}, weights=1 + x)
+    table = kind({"mass": [2.0, 3.0], "dose": [0.2, 0.5]})
+    expected = fit.predict([0.2, 0.5], interval="prediction", weights=[2, 3])
+    assert_allclose(fit.predict(table, interval="prediction", weights="mass"), expected)
+    assert_allclose(fit(table), expected["mean"])
+    assert_allclose(fit.sample(table, draws=2, seed=0), fit.sample([0.2, 0.5], draws=2, seed=0))
+    with pytest.raises(ValueError, match=r"no column 'dose'.*'mass', 'age'"):
+        fit.predict(kind({"mass": [2.0], "age": [0.2]}))
+
+
+@pytest.mark.parametrize(
+    ("options", "count"),
+    [
+        ({}, 4),
+        ({"method": "ml", "penalty": bs.Penalty(a1=1)}, 3),
+        ({"lam": np.inf}, 3),
+        ({"sigma_w": 0.3, "correlation": bs.AR1(phi=0.1)}, 3),
+        ({"correlation": "ar1"}, 5),
+    ],
+    ids=str,
+)
+def test_aic_and_bic_count_the_fixed_effects_and_the_estimated_variances(options, count):
+    fit = bs.smooth(*wave(), **options)
+    assert_allclose([fit.aic, fit.bic], -2 * fit.loglik + count * np.array([2, np.log(80)]))
+
+
+def test_simulated_responses_scatter_about_the_curve_in_the_rows_of_the_fit():
+    x, y = wave(20)
+    x[1] = x[0]
+    w = np.r_[np.linspace(0.2, 5, 19), 0]
+    fit = bs.smooth(x, y, weights=w)
+    responses = fit.simulate(20_000, seed=1)
+    assert np.isnan(responses[:, -1]).all()
+    standard = ((responses - fit.fitted) * np.sqrt(w) / fit.sigma_w)[:, :-1]
+    assert_allclose(standard.T @ standard / 20_000, np.eye(19), atol=0.04)
+    assert_allclose(fit.simulate(seed=1), responses[:1])
+    with pytest.raises(ValueError, match="give sigma_w"):
+        bs.smooth([0, 1, 2], [1, 0, 2], lam=0).simulate()

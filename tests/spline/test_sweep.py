@@ -4,25 +4,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from oracle import Oracle
-from samples import PENALTIES, wave
+from samples import HARD_KNOTS, PENALTIES, wave
 
 import bayespline as bs
 
-_RANDOM = np.sort(np.random.default_rng(1).uniform(size=12))
-KNOTS = {
-    "even": np.linspace(0, 1, 12),
-    "random": _RANDOM,
-    "nearly tied": np.sort(np.r_[_RANDOM[:8], _RANDOM[[0, 3, 7]] + 1e-13, _RANDOM[3] + 1e-9]),
-    "log-spaced": np.logspace(-9, 0, 12),
-    "gapped": np.r_[_RANDOM[:6] / 1000, 1 + _RANDOM[6:] / 1000],
-}
 WITH_CURVATURE = [(0, 0, 1), (1, 1, 1), (0, 2, -0.5), (40, 0, 1)]
 
 
 @pytest.mark.parametrize("a", [*WITH_CURVATURE, (0, 1, 0), (1, 0, 0)], ids=str)
-@pytest.mark.parametrize("layout", KNOTS)
+@pytest.mark.parametrize("layout", HARD_KNOTS)
 def test_fits_leverages_and_likelihood_match_high_precision(layout, a, rng):
-    x = KNOTS[layout]
+    x = HARD_KNOTS[layout]
     y, w = np.sin(8 * x) + rng.normal(0, 0.3, len(x)), rng.uniform(0.5, 2, len(x))
     oracle, penalty = Oracle(x, w, a), bs.Penalty(*a)
     # Without a2, nearly tied knots leave the end curvatures barely determined.
@@ -39,7 +31,7 @@ def test_fits_leverages_and_likelihood_match_high_precision(layout, a, rng):
 @pytest.mark.parametrize("a", WITH_CURVATURE, ids=str)
 @pytest.mark.parametrize("layout", ["random", "nearly tied", "gapped"])
 def test_derivatives_and_their_variances_between_knots_match_high_precision(layout, a, rng):
-    x = KNOTS[layout]
+    x = HARD_KNOTS[layout]
     y, new = rng.normal(size=len(x)), np.r_[x[0], rng.uniform(x[0], x[-1], 5), x[-1]]
     oracle = Oracle(x, np.ones(len(x)), a)
     fit = bs.smooth(x, y, lam=1e-3, sigma_w=1, penalty=bs.Penalty(*a))
@@ -75,3 +67,20 @@ def test_the_normal_equations_hold_at_a_hundred_thousand_random_knots():
     fit = bs.smooth(x, y, lam=0.1)
     curvature = np.r_[0, np.cumsum(np.cumsum(fit.residuals[order])[:-1] * np.diff(x[order]))] / 0.1
     assert_allclose(fit(x[order], deriv=2), curvature, atol=1e-6)
+
+
+@pytest.mark.parametrize("layout", ["random", "clustered", "log-spaced"])
+@pytest.mark.parametrize("deriv", range(3))
+def test_a_few_points_among_many_knots_have_the_law_that_the_whole_sweep_gives(layout, deriv, rng):
+    x = np.sort(rng.uniform(size=3000))
+    if layout == "clustered":
+        x = np.sort(np.r_[x[:1000], x[:1000] + 1e-13, 1 - x[:1000] * 1e-6])
+    elif layout == "log-spaced":
+        x = np.logspace(-12, 0, 3000)
+    y = 5 + 3 * x + np.sin(8 * x) + rng.normal(0, 0.3, 3000)
+    fit = bs.smooth(x, y, weights=rng.uniform(0.5, 2, 3000), lam=1e-2)
+    new = np.r_[-1, 2, np.nan, x[[0, 1, 31, 32, -2, -1]], np.quantile(x, [1e-4, 0.01, 0.3, 0.3, 0.9, 0.9999])]
+    few = fit.predict(new, deriv=deriv)
+    many = fit.predict(np.r_[new, x], deriv=deriv)[: len(new)]
+    assert_allclose(few["sd"], many["sd"], rtol=1e-9)
+    assert_allclose(few["mean"], many["mean"], rtol=1e-10, atol=1e-9 * many["sd"].max())
