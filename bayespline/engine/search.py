@@ -119,6 +119,8 @@ class _Search:
             return
         yield from scanned(best)
         yield from stood_in_for(best)
+        for component in self.parameters.components:
+            yield from (self.parameters.changed(best.theta, factors) for factors in component.restarts())
         deviances = [deviance for _, deviance in self.peaks]
         has_several_peaks = max(deviances, default=0) - min(deviances, default=0) > 1e-3
         unsure = [

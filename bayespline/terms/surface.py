@@ -62,6 +62,15 @@ class Surface(Component):
         in_logs = self.shares(factors) @ (gradient * self.root(factors))
         return [part / f if f[0, 0] else np.zeros((1, 1)) for part, f in zip(in_logs, factors, strict=True)]
 
+    def restarts(self) -> list[dict[Variance, np.ndarray]]:
+        """Where every margin penalises every coefficient, any one of them can do the smoothing alone."""
+        if not self.roughness.all():
+            return []
+        return [
+            {variance: np.full((1, 1), 1.0 if variance is stiff else 100.0) for variance in self.variances}
+            for stiff in self.variances
+        ]
+
     def doubts(self, edf: float) -> list[str]:
         k = tuple(domain.k for domain in self.domains)
         larger = tuple(domain.k * (2 if domain.reduced else 1) for domain in self.domains)

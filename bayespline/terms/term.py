@@ -115,6 +115,10 @@ class Component(ABC):
     def pull_back(self, factors: Sequence[np.ndarray], gradient: np.ndarray) -> list[np.ndarray]:
         """The gradient in each factor, from the gradient in what `root` returns."""
 
+    def restarts(self) -> list[dict[Variance, np.ndarray]]:
+        """Factors near which it may have peaks that no scan of one variance reaches."""
+        return []
+
     def doubts(self, edf: float) -> list[str]:
         """What to warn of, for a fit in which it has this edf."""
         return []

@@ -1,6 +1,7 @@
 """`te` and `ti`, beyond what test_mgcv.py holds."""
 
 import tracemalloc
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayespline as bs
+from bayespline.additive.fit import estimate_of
 
 POINTS = pd.DataFrame({"x": [0.1, 0.5, 0.9, 1.3], "z": [-1, 0.3, 1, 0]}, index=list("abcd"))
 
@@ -107,3 +109,15 @@ def test_bad_surfaces_are_refused_before_memory_is_taken(fields, term, message):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2e7
+
+
+@pytest.mark.parametrize("seed", range(370, 382))
+def test_no_pair_of_variances_on_a_grid_is_better_than_the_fit(seed):
+    rng = np.random.default_rng(seed)
+    x, z = rng.uniform(size=(2, 60))
+    a, b, c, d = rng.uniform(0, 14, 4)
+    y = np.sin(a * x) + np.sin(b * z) + np.cos(c * x) * np.cos(d * z) + rng.normal(size=60)
+    term = ["te(x, z, k=7)", "ti(x, z, k=7)", "ti(x, z, k=6, period=1)"][seed % 3]
+    estimate = estimate_of(bs.gamm(f"y ~ {term}", {"x": x, "y": y, "z": z}))
+    grid = product(np.arange(0, 9, 0.75), repeat=2)
+    assert estimate.point.deviance <= min(estimate.likelihood.at(np.array(at)).deviance for at in grid) + 1e-6
