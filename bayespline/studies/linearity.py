@@ -163,6 +163,6 @@ def _notes_on_phi(null: Problem, curve: Problem) -> list[str]:
     if null.phi > math.exp(-_FEWEST_RANGES / null.series.span):
         notes.append(
             "Under the null hypothesis the noise stays correlated over much of the series, and can pass "
-            "for a curve. The test is then weak, and a small p-value may be up to three times too small."
+            "for a curve. The test is then weak, and a small p-value may be two or three times too small."
         )
     return notes
