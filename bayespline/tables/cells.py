@@ -23,6 +23,7 @@ _MISSING |= {"-nan", ".", "..", "...", "?", "-", "--", "---", "–", "—"}
 _SHAPE = str.maketrans("012345678", "9" * 9)
 _CHUNK = 1 << 18  # characters that are split at a time
 _MOST_SPANS = 8  # of rows, in a message
+_NOT_BARE = re.compile(r"\0(?:\s|(?<!\d\0))")  # a cell that begins with a space, or ends in no digit
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 _VALUE = re.compile(r"[-+−(\s$€£¥]*[.,]?\d[-+−\d.,:/'’\seETZ]*[)%$€£¥]?" + f"[{FOOTNOTE_MARKS}]*")
 
@@ -164,6 +165,16 @@ def missing_values(cells: Sequence[str], extra: Sequence[str]) -> np.ndarray:
     """Mark the trimmed cells that stand for a missing number or date."""
     spellings = _MISSING | {text.strip().lower() for text in extra}
     return np.fromiter(map(spellings.__contains__, map(str.lower, cells)), bool, len(cells))
+
+
+def present_cells(joined: str, extra: Sequence[str]) -> tuple[str, np.ndarray]:
+    """Of cells that are joined by zero characters, those that are not missing, trimmed; and their mask."""
+    # A large file is mostly bare digits, which need no look at each cell.
+    if not extra and joined.isascii() and not _NOT_BARE.search(f"0\0{joined}\0"):
+        return joined, np.ones(joined.count("\0") + 1, dtype=bool)
+    texts = list(map(str.strip if joined.isascii() else trim, joined.split("\0")))
+    is_present = ~missing_values(texts, extra)
+    return "\0".join(compress(texts, is_present.tolist())), is_present
 
 
 def missing_labels(levels: set[str], extra: Sequence[str]) -> set[str]:

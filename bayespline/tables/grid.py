@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -66,10 +67,7 @@ class Grid:
         for block in self.columns[column]:
             stop = start + len(block)
             here = chosen[start:stop]
-            if here.all():
-                found += block.cells()
-            elif here.any():
-                cells = block.cells()
-                found += [cells[index] for index in np.flatnonzero(here)]
+            if here.any():
+                found += compress(block.cells(), here.tolist())
             start = stop
         return found

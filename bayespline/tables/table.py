@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
-from itertools import compress, islice
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from bayespline.tables.cells import (
     fold,
     missing_labels,
     missing_values,
+    present_cells,
     shorten,
     trim,
 )
@@ -128,15 +129,10 @@ class Table:
 
     def _cells(self, name: str) -> Cells:
         name = self.resolve(name)
-        parts = []
-        is_present = []
-        for block in self._blocks(name):
-            text = block.text
-            # Plain text, as most large files are, needs no Python call for each cell.
-            texts = list(map(str.strip if text.isascii() else trim, text.split("\0")))
-            is_present.append(~missing_values(texts, self._hints.na))
-            parts.append("\0".join(compress(texts, is_present[-1].tolist())))
-        return Cells(name, "\0".join(filter(None, parts)), self.grid.rows[np.concatenate(is_present)])
+        parts, masks = zip(
+            *(present_cells(block.text, self._hints.na) for block in self._blocks(name)), strict=True
+        )
+        return Cells(name, "\0".join(filter(None, parts)), self.grid.rows[np.concatenate(masks)])
 
     def _blocks(self, name: str) -> list[Packed]:
         return self.grid.columns[self.columns.index(name)]
