@@ -72,7 +72,8 @@ def lines(parts: list[str], path: Path) -> Iterator[str]:
         own, fit = ours(SMOOTHS, table, family=family)
         other, edf = peer(family, path)
         case = f"{family}, 3 smooths, 500 levels, 100,000 rows, beside `bam(discrete=TRUE)`"
-        yield f"| {case} | {own:.2f} s, edf {fit.edf:.1f} | {other:.2f} s, edf {edf:.1f} | {other / own:.1f} | 1 |"
+        times = f"{own:.2f} s, edf {fit.edf:.1f} | {other:.2f} s, edf {edf:.1f}"
+        yield f"| {case} | {times} | {other / own:.1f} | 1 |"
     if "glmer" in parts:
         other, loglik = peer("glmer", path)
         own, fit = ours(VERBAGG, pd.read_csv(path), family="binomial", method="ml")

@@ -34,7 +34,7 @@ def covered(band: pd.DataFrame, truth: np.ndarray) -> float:
 
 def coverage() -> Iterator[str]:
     """Of the 95% bands of `y ~ s(x, k=20) + (1 | g)`, for a sine wave and 15 levels of sd 0.5."""
-    yield "| Response | Band of the curve | Band of each row's mean | Prediction interval |\n|---|---|---|---|"
+    yield "| Response | The curve | Each row's mean | Prediction interval |\n|---|---|---|---|"
     for case, (name, values, level) in CASES.items():
         family = replace(read_family(name, None), **values)
         rng = np.random.default_rng(1)

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from bayespline.additive.dataset import Dataset
+from bayespline.additive.family_notes import family_notes
 from bayespline.additive.independent import gaussian_products, refuse_a_level_for_each_row
 from bayespline.additive.law import AdditiveLaw
 from bayespline.additive.model import Model
 from bayespline.additive.outcomes import read_outcome
 from bayespline.additive.separated import fixed_separation_doubt, random_separation_doubts
-from bayespline.engine.descent import descend
 from bayespline.engine.design import Design
 from bayespline.engine.functionals import Functionals
 from bayespline.engine.gaussian import GaussianLikelihood
@@ -21,21 +21,16 @@ from bayespline.engine.laplace.likelihood import LaplaceEvaluation, LaplaceLikel
 from bayespline.engine.laplace.mode import Observations
 from bayespline.engine.laplace.runaway import watched_search
 from bayespline.engine.laplace.separation import Separation, eased, find_separation
-from bayespline.engine.laplace.student import FisherLikelihood, student_likelihood
+from bayespline.engine.laplace.student import student_likelihood
 from bayespline.engine.likelihood import Evaluation, Likelihood
 from bayespline.engine.products import CrossProducts
 from bayespline.engine.search import Optimum
-from bayespline.engine.threads import one_thread
-from bayespline.inputs.arguments import warn
 from bayespline.laws.bands import Band
 from bayespline.laws.law import band_columns
 from bayespline.laws.response_bands import mean_columns, new_response_columns
 from bayespline.noise.families.family import Family, Response
 from bayespline.noise.families.links import Link
 from bayespline.noise.families.student import Student
-
-_AS_GOOD = 2.71
-"""The rise in deviance at which a test at 5% rejects a value on the boundary."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,14 +142,9 @@ class FamilyModel(Model):
         weights: np.ndarray | None,
     ) -> dict[str, np.ndarray]:
         if weights is None:
-            return mean_columns(
-                band_columns(law, rows, band, rng), lambda: law.mixture(rows), len(law.shares), self.link
-            )
-        if self.family.name == "binomial" and np.any(np.abs(weights - np.rint(weights)) > 1e-8):
-            raise ValueError("weights are the new rows' trials; give whole numbers.")
-        if self.family.name in ("poisson", "negative_binomial") and np.any(weights != 1):
-            warn("weights do not change the spread of a new count; give its exposure in the offset.")
-            weights = np.ones(len(weights))
+            mixture = law.mixture(rows) if len(law.shares) > 1 else None
+            return mean_columns(band_columns(law, rows, band, rng), self.link, mixture)
+        weights = self.family.read_new_weights(weights)
         return new_response_columns(law.mixture(rows), _families(law), band.level, weights)
 
     def facts(self, point: Evaluation) -> dict[str, str | float]:
@@ -169,13 +159,7 @@ class FamilyModel(Model):
         return facts
 
     def notes(self, point: Evaluation) -> list[str]:
-        notes = [note] if (note := _limit_note(_own(point))) else []
-        if isinstance(_own(point).likelihood, FisherLikelihood):
-            notes.append(
-                "Outliers leave some effects with two nearly equal modes, where Laplace's approximation "
-                "fails, so the variances and loglik use Fisher's information in place of the observed."
-            )
-        return notes
+        return family_notes(self.design, _own(point))
 
     def doubts(self, point: Evaluation) -> list[str]:
         escapes = self.family.escapes(self.response)
@@ -183,26 +167,6 @@ class FamilyModel(Model):
         if self.separation is not None:
             doubts.insert(0, fixed_separation_doubt(self, self.separation, escapes))
         return doubts
-
-
-def _limit_note(point: LaplaceEvaluation) -> str | None:
-    """That the shape is at an end of its range, or that an infinite one fits as well."""
-    family = point.family
-    if not family.limits or family.shape in family.shape_limits:
-        return family.shape_limits.get(family.shape)
-    likelihood = point.likelihood
-    theta = point.theta.copy()
-    theta[likelihood.parameters.of_noise.start] = family.limits[0]
-    with one_thread(likelihood.parameters.transform.n):
-        limit = likelihood.tried(theta)
-        if limit is not None and _AS_GOOD < limit.deviance - point.deviance < 20 * _AS_GOOD:
-            limit = descend(likelihood, limit, 0.01).point  # which leaves the shape, where it is flat
-    if limit is None or limit.deviance - point.deviance > _AS_GOOD:
-        return None
-    return (
-        f"The {family.limit_name} limit, at an infinite shape, fits about as well: its loglik is at most "
-        f"{max(limit.deviance - point.deviance, 0) / 2:.2g} lower."
-    )
 
 
 def _link_products(design: Design, family: Family, response: Response) -> CrossProducts:

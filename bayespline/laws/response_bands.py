@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,17 +17,18 @@ _MOST_COMPONENTS = 48
 
 
 def mean_columns(
-    of_link: dict[str, np.ndarray], mixture: Callable[[], Mixture], components: int, link: Link
+    of_link: dict[str, np.ndarray], link: Link, mixture: Mixture | None
 ) -> dict[str, np.ndarray]:
     """`mean`, `sd`, `lower` and `upper` of μ, from those of η.
 
-    A fit's are η's transformed, with the sd by the delta method. A posterior has μ's own moments.
+    A fit's are η's transformed, with the sd by the delta method. A posterior, which gives the
+    `mixture` of η, has μ's own moments.
     """
-    if components == 1:
+    if mixture is None:
         mean = link.mean(of_link["mean"])
         sd = link.mean_slope(of_link["mean"]) * of_link["sd"]
     else:
-        mean, sd = moments_of_mean(mixture(), link)
+        mean, sd = moments_of_mean(mixture, link)
     return {
         "mean": mean,
         "sd": sd,

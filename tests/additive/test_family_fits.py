@@ -124,3 +124,12 @@ def test_the_plot_scatters_rows_evenly_around_the_curve(counts):
     residuals = points[:, 1] - counts.effect("s(year)", points[:, 0].data)["mean"]
     assert abs(residuals.mean()) < 0.1
     assert residuals.std() == pytest.approx(3.1**-0.5, rel=0.2)  # the error of the log of a typical count
+
+
+def test_the_summary_says_when_binary_groups_are_too_small_for_laplace(data_folder):
+    children = pd.read_csv(data_folder / "bacteria.csv")
+    herds = pd.read_csv(data_folder / "cbpp.csv")
+    small = bs.gamm("y ~ trt + (1 | ID)", children, family="binomial")
+    large = bs.gamm("cbind(incidence, size - incidence) ~ (1 | herd)", herds, family="binomial")
+    assert "A level of ID has 4.4 trials" in str(small.summary())
+    assert "Laplace" not in str(large.summary())

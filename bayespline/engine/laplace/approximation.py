@@ -47,6 +47,13 @@ class Approximation:
         return self.mode.misfit / variance + self.elimination.log_det(self.restricted) + constant
 
     @cached_property
+    def cancellation(self) -> float:
+        """About the error in `deviance` from its own size, and from the last digit of each η."""
+        mode = self.mode
+        of_eta = math.sqrt(np.abs(mode.derivatives.information) @ mode.eta**2) / mode.family.scale
+        return 4 * math.ulp(self.deviance) + 1e-15 * of_eta
+
+    @cached_property
     def _inverse(self) -> np.ndarray:
         return self.elimination.inverse(self.restricted)
 

@@ -71,7 +71,9 @@ class LaplaceLikelihood(Likelihood):
         self._first_theta = self.parameters.start()
         self._anchor = Quadratic.guessed(rows, family, guess)
         self._saturated = None if noise else float(family.saturated_loglik(rows.response).sum())
-        self.rounding = _rounding(rows, family, guess)
+        self.rounding = 1e-10 + 1e-14 * count
+        if family.discrete:  # large counts beside small ones cost log det H its digits
+            self.rounding += 2e-16 * rows.response.total_weights @ rows.response.values
 
     @classmethod
     def started(cls, rows: Observations, family: Family, restricted: bool) -> Self:
@@ -101,8 +103,6 @@ class LaplaceLikelihood(Likelihood):
     def on_progress(self, point: LaplaceEvaluation) -> None:
         """Take note of the best evaluation so far."""
         self._anchor = Quadratic.at(point)
-        if self.parameters.noise:
-            self.rounding = _rounding(self.rows, point.family, point.eta)
 
     def approximation(self, start: Point, elimination: Elimination) -> Approximation:
         """At the mode that lies downhill of a start."""
@@ -110,7 +110,7 @@ class LaplaceLikelihood(Likelihood):
             return Approximation(*find_mode(start, elimination), self.restricted)
         is_near = self._anchor.deviance < math.inf and self._is_near(start)
         first = Approximation(*find_mode(start, elimination, with_fixed=not is_near), restricted=False)
-        return with_best_fixed_effects(first, self.rounding + 4 * np.spacing(first.deviance))
+        return with_best_fixed_effects(first, self.rounding + first.cancellation)
 
     def starts(self) -> list[np.ndarray]:
         return [self._first_theta]
@@ -145,14 +145,6 @@ class LaplaceLikelihood(Likelihood):
         return start, elimination
 
 
-def _rounding(rows: Observations, family: Family, eta: np.ndarray) -> float:
-    """Large counts beside small ones cost log det H its digits, and a large η costs the residuals theirs."""
-    response = rows.response
-    of_determinant = 2e-16 * response.total_weights @ response.values if family.discrete else 0
-    of_residuals = 1e-15 * math.sqrt(family.safe_information(response, eta) @ eta**2)
-    return 1e-10 + 1e-14 * len(eta) + of_determinant + of_residuals
-
-
 class LaplaceEvaluation(Evaluation):
     """Its law has Fisher's information, as in `glm` and mgcv. Unlike the observed, that is never negative."""
 
@@ -178,6 +170,10 @@ class LaplaceEvaluation(Evaluation):
             in_family["shape"] *= self.family.orientation(self.theta[parameters.of_noise.start])
         gradient[parameters.of_noise] = [in_family[parameter.name] for parameter in parameters.noise]
         return gradient
+
+    @property
+    def cancellation(self) -> float:
+        return super().cancellation + self.approximation.cancellation
 
     @property
     def is_resolved(self) -> bool:

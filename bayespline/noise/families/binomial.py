@@ -54,6 +54,11 @@ class Binomial(Family):
         trials = won + lost
         return Response(won / np.maximum(trials, 1), trials, weights)
 
+    def read_new_weights(self, weights: np.ndarray) -> np.ndarray:
+        if np.any(np.abs(weights - np.rint(weights)) > 1e-8):
+            raise ValueError("weights are the new rows' trials; give whole numbers.")
+        return np.rint(weights)
+
     def saturated_loglik(self, response: Response) -> np.ndarray:
         mixed = response.weights * np.minimum(response.values, 1 - response.values) > 0.9
         y = response.values[mixed]

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from bayespline.inputs.arguments import warn
 from bayespline.inputs.columns import Column
 from bayespline.inputs.wording import argument
 from bayespline.noise.families.family import Family, Response, Slopes, read_counts
@@ -45,6 +46,11 @@ class Poisson(Family):
             + argument("family", "gamma"),
         )
         return Response(counts, np.ones(len(weights)), weights)
+
+    def read_new_weights(self, weights: np.ndarray) -> np.ndarray:
+        if np.any(weights != 1):
+            warn("weights do not change the spread of a new count; give its exposure in the offset.")
+        return np.ones(len(weights))
 
     def saturated_loglik(self, response: Response) -> np.ndarray:
         y = response.values

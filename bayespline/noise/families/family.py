@@ -76,6 +76,10 @@ class Family(ABC):
     def read(self, y: Column, weights: np.ndarray) -> Response:
         """Check the response of every input row, which is NaN in those that are left out."""
 
+    def read_new_weights(self, weights: np.ndarray) -> np.ndarray:
+        """Check the weights that a user gives for a prediction interval."""
+        return weights
+
     # The likelihood
 
     def loglik(self, response: Response, eta: np.ndarray) -> np.ndarray:
