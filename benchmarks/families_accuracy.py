@@ -19,12 +19,13 @@ from bayespline.noise.families import read_family
 REPLICATES = 100
 ROWS = 300
 
-CASES = {  # the family, its shape and scale, and the level of the linear predictor
-    "binary": ("binomial", {}, 0),
-    "Poisson": ("poisson", {}, 1),
-    "negative binomial, shape 3": ("negative_binomial", {"shape": 3}, 1),
-    "gamma, shape 3": ("gamma", {"shape": 3}, 0),
-    "Student, 3 degrees of freedom": ("student", {"shape": 3, "scale": 0.4}, 0),
+CASES = {  # the family, its shape and scale, and the level of the linear predictor, and the rows
+    "binary, 300 rows": ("binomial", {}, 0, 300),
+    "binary, 1,000 rows": ("binomial", {}, 0, 1000),
+    "Poisson": ("poisson", {}, 1, 300),
+    "negative binomial, shape 3": ("negative_binomial", {"shape": 3}, 1, 300),
+    "gamma, shape 3": ("gamma", {"shape": 3}, 0, 300),
+    "Student, 3 degrees of freedom": ("student", {"shape": 3, "scale": 0.4}, 0, 300),
 }
 
 
@@ -35,15 +36,15 @@ def covered(band: pd.DataFrame, truth: np.ndarray) -> float:
 def coverage() -> Iterator[str]:
     """Of the 95% bands of `y ~ s(x, k=20) + (1 | g)`, for a sine wave and 15 levels of sd 0.5."""
     yield "| Response | The curve | Each row's mean | Prediction interval |\n|---|---|---|---|"
-    for case, (name, values, level) in CASES.items():
+    for case, (name, values, level, rows) in CASES.items():
         family = replace(read_family(name, None), **values)
         rng = np.random.default_rng(1)
         shares = []
         for _ in range(REPLICATES):
-            table = pd.DataFrame({"x": rng.uniform(size=ROWS), "g": np.arange(ROWS) % 15})
+            table = pd.DataFrame({"x": rng.uniform(size=rows), "g": np.arange(rows) % 15})
             curve = np.sin(2 * np.pi * table.x.to_numpy())
             eta = level + curve + rng.normal(0, 0.5, 15)[table.g]
-            y, new = (family.draw(eta, np.ones(ROWS), rng) for _ in range(2))
+            y, new = (family.draw(eta, np.ones(rows), rng) for _ in range(2))
             fit = bs.gamm("y ~ s(x, k=20) + (1 | g)", table.assign(y=y), family=name)
             of_curve = covered(fit.effect("s(x)", table.x), curve - curve.mean())
             of_new = covered(fit.predict(table[:30], interval="prediction"), new[:30])

@@ -12,9 +12,13 @@ from bayespline.engine.laplace.likelihood import LaplaceEvaluation
 from bayespline.engine.laplace.student import FisherLikelihood
 from bayespline.engine.threads import one_thread
 from bayespline.noise.families.binomial import Binomial
+from bayespline.noise.families.student import Student
 
 _AS_GOOD = 2.71
 """The rise in deviance at which a test at 5% rejects a value on the boundary."""
+
+_WILD = 1.5
+"""The degrees of freedom below which a few codes in Gaussian noise bring coverage under 92%."""
 
 _FEW_TRIALS = 5
 """Up to so many in a level, Laplace's sd of a group is too small by more than 5%."""
@@ -27,6 +31,11 @@ def family_notes(design: Design, point: LaplaceEvaluation) -> list[str]:
         notes.append(
             "Outliers leave some effects with two nearly equal modes, where Laplace's approximation "
             "fails, so the variances and loglik use Fisher's information in place of the observed."
+        )
+    if isinstance(point.family, Student) and point.family.shape < _WILD:
+        notes.append(
+            "Some rows are very far out. If they are missing-value codes, set them to NaN and fit again: "
+            "the curves resist them, but the bands may be too narrow."
         )
     if isinstance(point.family, Binomial):
         notes += _small_group_notes(design, point.likelihood.rows.response.total_weights)

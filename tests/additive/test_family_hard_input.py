@@ -160,6 +160,7 @@ def test_missing_value_codes_hardly_move_students_fit(code, rng):
         errors.append([error(clean, np.sin(7 * x)), error(robust, np.sin(7 * x))])
     clean_error, robust_error = np.mean(errors, axis=0)
     assert robust_error < 1.5 * clean_error
+    assert code == -99 or "missing-value codes" in str(robust.summary())
 
 
 def test_student_does_not_take_a_narrow_peak_for_outliers(rng):

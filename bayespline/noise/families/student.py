@@ -50,8 +50,7 @@ class Student(Family):
     def shape_limits(self) -> dict[float, str]:
         return {
             math.inf: "The degrees of freedom are infinite, which is the Gaussian limit: no row is far out.",
-            1.0: "The degrees of freedom are at their least, 1, which is the Cauchy limit: some rows are "
-            "very far out, so look for missing-value codes.",
+            1.0: "The degrees of freedom are at their least, 1, which is the Cauchy limit.",
         }
 
     def started(self, response: Response, eta: np.ndarray) -> Self:
