@@ -84,3 +84,20 @@ def test_a_few_points_among_many_knots_have_the_law_that_the_whole_sweep_gives(l
     many = fit.predict(np.r_[new, x], deriv=deriv)[: len(new)]
     assert_allclose(few["sd"], many["sd"], rtol=1e-9)
     assert_allclose(few["mean"], many["mean"], rtol=1e-10, atol=1e-9 * many["sd"].max())
+
+
+@pytest.mark.parametrize("correlation", [None, bs.AR1(phi=0.5)], ids=repr)
+@pytest.mark.parametrize("far", [[1e12], [1e20], [-1e20], [-1e15, 1e9, 1e18]], ids=str)
+def test_far_rows_leave_the_law_among_the_others_as_it_is(far, correlation):
+    x, y = wave()
+    x = np.sort(x)
+    options = {"lam": 1e-3, "sigma_w": 0.3}
+    fit = bs.smooth(np.r_[x, far], np.r_[y, np.ones(len(far))], correlation=correlation, **options)
+    same_range = correlation and bs.AR1(phi=0.5 ** (np.median(np.diff(x)) / fit.step))
+    near = bs.smooth(x, y, correlation=same_range, **options)
+    new = np.linspace(0.3, 0.7, 9)
+    for deriv in range(3):
+        expected = near.predict(new, deriv=deriv)
+        assert_allclose(fit.predict(new, deriv=deriv), expected, rtol=1e-7, atol=1e-7)
+        draws = fit.sample(np.r_[new, far], deriv=deriv, draws=4000, seed=0)[:, :9]
+        assert_allclose(draws.std(axis=0), expected["sd"], rtol=0.06)

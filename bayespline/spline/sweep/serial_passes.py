@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayespline.spline.compiled import inlined, kernel
-from bayespline.spline.sweep import general, passes
+from bayespline.spline.sweep import general, passes, states
 from bayespline.spline.sweep.general import TINY
 from bayespline.spline.sweep.lanes import WIDTH, first, frexp, keep, load, recall
 from bayespline.spline.sweep.passes import BLOCK
@@ -115,13 +115,13 @@ def _predict_row(kept: Any, state: Any, entries: Any) -> Any:
 
 
 @inlined
-def _walk(a: Any, rows: Any, lam: Any, state: Any, low: int, high: int, states: Any) -> Any:
-    """From the state at knot `low` to that at `high`. `states` keeps them all, from its start."""
+def _walk(a: Any, rows: Any, lam: Any, state: Any, low: int, high: int, store: Any) -> Any:
+    """From the state at knot `low` to that at `high`. `store` keeps them all, from its start."""
     h, w, lost, y = rows
-    keep(states, 0, state)
+    keep(store, 0, state)
     for i in range(low + 1, high + 1):
         state = step(a, state, h[i - 1], lam, w[i], row(h[i - 1], lost[i], 1 - lost[i]), y[i])[0]
-        keep(states, i - low, state)
+        keep(store, i - low, state)
     return state
 
 
@@ -197,6 +197,29 @@ def factor(a: Any, h: Any, w: Any, lost: Any, y: Any, lam: float, pin: float, u_
         for k in range(5):
             kept[i - 1, k] = pivot[k]
     return kept, state
+
+
+@kernel
+def marginals(a: Any, h: Any, w: Any, lost: Any, y: Any, lam: float) -> Any:
+    """Each knot's mean state and covariance, as in `states`, but from what the two sides say there.
+
+    That is slower than walking back from the last knot, and loses nothing in a gap however wide.
+    """
+    results = np.empty((len(w), 9))  # first the states from the left, then the results in their places
+    left = general.observe(a, general.start(a, 0.0), w[0], y[0])[0]
+    for i in range(len(w)):
+        if i:
+            left = step(a, left, h[i - 1], lam, w[i], row(h[i - 1], lost[i], 1 - lost[i]), y[i])[0]
+        for k in range(9):
+            results[i, k] = left[k]
+    right = general.start(a, 0.0)
+    for i in range(len(h), -1, -1):
+        both = general.merge(states.from_row(results[i]), right)
+        for k, value in enumerate(states.last_mean(both) + states.last_covariance(both)):
+            results[i, k] = value
+        if i:
+            right = step_back(a, right, h[i - 1], lam, w[i], lost[i], y[i])[0]
+    return results[:, :3], results[:, 3:]
 
 
 @kernel

@@ -83,6 +83,9 @@ class SerialSweep(Sweep):
     def factor(self, lam: float, pin: float = 0.0, u_first: float = 0.0) -> Any:
         return serial_passes.factor(self.units.a, *self._rows, lam, pin, u_first)
 
+    def marginals(self, lam: float) -> tuple[np.ndarray, np.ndarray]:
+        return serial_passes.marginals(self.units.a, *self._rows, lam)
+
     def first_curvature(self, lam: float) -> float:
         return serial_passes.first_curvature(self.units.a, *self._rows, lam)
 

@@ -11,7 +11,7 @@ import numpy as np
 from bayespline.spline.penalty import Penalty
 from bayespline.spline.pieces import Splines, Stencil
 from bayespline.spline.solver import FLOOR_DEPTH, Profile, Rows, beyond_rounding
-from bayespline.spline.sweep import passes, states, windows
+from bayespline.spline.sweep import passes, serial_passes, states, windows
 from bayespline.spline.sweep.lanes import WIDTH
 from bayespline.spline.sweep.scales import INFINITE, LOWEST, Scales
 from bayespline.spline.sweep.units import Units
@@ -136,6 +136,10 @@ class Sweep:
         """`states.factor` at a rescaled λ."""
         return states.factor(self.units.a, self.units.h, self.w, self.y, lam, pin, u_first)
 
+    def marginals(self, lam: float) -> tuple[np.ndarray, np.ndarray]:
+        """`serial_passes.marginals` at a rescaled λ. Independent rows keep nothing of the row before."""
+        return serial_passes.marginals(self.units.a, self.units.h, self.w, np.ones(len(self.w)), self.y, lam)
+
     def first_curvature(self, lam: float) -> float:
         """The rescaled mean of u at the first knot, as the last curvature of the mirrored problem."""
         a0, a1, a2 = self.units.a
@@ -187,9 +191,14 @@ class SweepSolution:
         return self._lam * (a2**2 / far**3 + a1**2 / far + a0**2 * far) <= 1e-4
 
     @cached_property
+    def _marginals(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Each knot's mean state and covariance, where they cannot be had by walking back."""
+        return self._sweep.marginals(self._lam) if self._sweep.units.has_chasm else None
+
+    @cached_property
     def mean(self) -> Splines:
         sweep = self._sweep
-        z = states.means(*self._factors_for_mean())
+        z = states.means(*self._factors_for_mean()) if self._marginals is None else self._marginals[0].copy()
         z *= sweep.y_scale * sweep.units.per_state
         z[:, 0] = sweep.means - self.residuals
         z[:, 1] += sweep.slope
@@ -205,7 +214,7 @@ class SweepSolution:
         if points.at_knot.all():  # so the slopes and curvatures need not be found
             return sweep.means[points.knot] - self.residuals[points.knot], self.variances[points.knot]
         are_few = 1.5 * windows.REACH * len(points.knot) < len(sweep.w) - _FEWEST_FOR_WINDOWS
-        if are_few and sweep.has_two_states and not self._nearly_interpolates():
+        if are_few and sweep.has_two_states and not self._nearly_interpolates() and self._marginals is None:
             return self._moments_in_windows(points)
         return self.mean.at(points), self.variance(points)
 
@@ -229,7 +238,10 @@ class SweepSolution:
         if len(between):
             between = between[np.argsort(points.knot[between])]
             knot, weights = points.knot[between], self._weights(points)[between]
-            covariances = states.chain(*self._factors, knot, False)[0]
+            if self._marginals is None:
+                covariances = states.chain(*self._factors, knot, False)[0]
+            else:
+                covariances = self._marginals[1][knot]
             result[between] = states.variances(self._factors[1][knot - 1], covariances, weights)
         return result
 
@@ -239,6 +251,7 @@ class SweepSolution:
         stops = np.union1d(points.knot, previous)
         covariances, carries = states.chain(*self._factors, stops, True)
         roots = states.roots(covariances)
+        fresh_roots = self._fresh_starts(stops)
         order = np.argsort(points.knot)
         edges = np.append(np.searchsorted(points.knot[order], stops), len(order))
         result = np.empty((len(order), draws))
@@ -246,6 +259,21 @@ class SweepSolution:
         for k in range(len(stops) - 1, -1, -1):
             z = carries[k] @ z + roots[k] @ rng.standard_normal((3, draws))
             result[later] += weights[later, :1] * z[2]
+            if k in fresh_roots:
+                z = fresh_roots[k] @ rng.standard_normal((3, draws))
             later = order[edges[k] : edges[k + 1]]
             result[later] = weights[later, 1:] @ z
         return result.T
+
+    def _fresh_starts(self, stops: np.ndarray) -> dict[int, np.ndarray]:
+        """The stops to which no draw can be carried back, with the roots of their own covariances.
+
+        Beyond such a gap the curve is independent of them, though within it that is an approximation.
+        """
+        if self._marginals is None or len(stops) == 0:
+            return {}
+        roots = states.roots(self._marginals[1][stops])
+        value_sd, slope_sd, _ = np.linalg.norm(roots, axis=2).T
+        distances = np.diff(self._sweep.knots[stops]) * self._sweep.units.per_state[1]
+        is_lost = np.append(distances * slope_sd[1:] > 1e8 * value_sd[:-1], True)
+        return {k: roots[k] for k in np.flatnonzero(is_lost).tolist()}

@@ -72,6 +72,12 @@ def spread_back(kept: Any, i: int, h: float, covariance: Any) -> Any:
 
 
 @inlined
+def from_row(row: Any) -> Any:
+    """The state of `general` that is stored in a row of nine numbers."""
+    return row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8]
+
+
+@inlined
 def last_mean(last: Any) -> Any:
     """The mean of (p, q, u) under a triangular system."""
     _, pq, pu, py, _, qu, qy, _, u = last

@@ -18,6 +18,12 @@ class Units(NamedTuple):
     per_state: np.ndarray  # a rescaled (p, q, u) times this is in the user's units
     log_penalty: float  # the log of the user's penalty over the rescaled one
 
+    @property
+    def has_chasm(self) -> bool:
+        """Whether a gap is so much wider than many others that a state loses its digits in crossing it."""
+        sample = np.sort(self.h[:: 1 + len(self.h) // 1000])
+        return bool(self.h.max() > 1e6 * sample[len(sample) // 20])
+
     @classmethod
     def of(cls, knots: np.ndarray, penalty: Penalty) -> Units:
         width = float(knots[-1] - knots[0])

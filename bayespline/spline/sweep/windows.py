@@ -56,11 +56,6 @@ def outside(h: Any, w: Any, y: Any, lam: float, lows: Any, highs: Any) -> Any:
     return lefts, rights
 
 
-@inlined
-def _state(row: Any) -> Any:
-    return row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8]
-
-
 @kernel
 def inside(a: Any, h: Any, w: Any, y: Any, lam: float, knots: Any, lefts: Any, rights: Any) -> Any:
     """At each of `knots`: the mean of (u_{j−1}, p_j, q_j, u_j), the state's covariance, and the kept row."""
@@ -71,13 +66,13 @@ def inside(a: Any, h: Any, w: Any, y: Any, lam: float, knots: Any, lefts: Any, r
     for r, j in enumerate(knots):
         low = max(j - REACH, 0)
         high = min(j + REACH, len(h))
-        state = general.observe(a, _state(lefts[r]), w[low], y[low])[0]
+        state = general.observe(a, states.from_row(lefts[r]), w[low], y[low])[0]
         for i in range(low, high):
             state, _, row = general.step(a, state, h[i], lam)
             state = general.observe(a, state, w[i + 1], y[i + 1])[0]
             for k in range(5):
                 kept[i - low, k] = row[k]
-        state = general.merge(state, _state(rights[r]))
+        state = general.merge(state, states.from_row(rights[r]))
         p, q, u = states.last_mean(state)
         covariance = states.last_covariance(state)
         for i in range(high - 1, j - 1, -1):
