@@ -1,9 +1,10 @@
 """Time the whole job of one smooth beside its peers, and print Markdown tables.
 
     python benchmarks/smooth.py [--peers PYTHON] [--largest ROWS] [--limit SECONDS] [--plot FILE]
+                                [--only NAME ...]
 
 The job is to choose λ, fit, and predict at 200 points, on y = sin 8x + noise of sd 0.3 at unsorted
-random x. Each job has a process to itself. PYTHON has csaps, whittaker-eilers and pygam installed.
+random x. Each job has a process to itself. PYTHON has csaps, whittaker-eilers, pygam and whittaker.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from smooth_job import JOBS
+from smooth_job import JOBS, SERIAL
 
 FOLDER = Path(__file__).parent
 IN_R = ("smooth.spline", "smooth.spline, all.knots", "bam")
@@ -38,8 +39,9 @@ class Run(NamedTuple):
 
 
 def run(name: str, data: Path, peers: str, limit: float) -> Run:
-    python = sys.executable if name in OURS or name == "make_smoothing_spline" else peers
-    command = ["Rscript", FOLDER / "smooth.R"] if name in IN_R else [python, FOLDER / "smooth_job.py"]
+    python = sys.executable if name.startswith(("bayespline", "make_smoothing_spline")) else peers
+    is_in_r = name not in (*JOBS, SERIAL)
+    command = ["Rscript", FOLDER / "smooth.R"] if is_in_r else [python, FOLDER / "smooth_job.py"]
     try:
         done = subprocess.run([*command, name, data], capture_output=True, text=True, timeout=limit)
     except subprocess.TimeoutExpired:
@@ -54,8 +56,8 @@ def run(name: str, data: Path, peers: str, limit: float) -> Run:
     return Run(*map(float, done.stdout.split()[-3:]))
 
 
-def measure(sizes: list[int], peers: str, limit: float) -> dict[str, list[Run]]:
-    runs: dict[str, list[Run]] = {name: [] for name in NAMES}
+def measure(names: list[str], sizes: list[int], peers: str, limit: float) -> dict[str, list[Run]]:
+    runs: dict[str, list[Run]] = {name: [] for name in names}
     with tempfile.TemporaryDirectory() as folder:
         for n in sizes:
             rng, data = np.random.default_rng(1), Path(folder, "data")
@@ -83,13 +85,15 @@ def print_table(sizes: list[int], rows: dict[str, list[str]]) -> None:
 def ratios(sizes: list[int], runs: dict[str, list[Run]]) -> dict[str, list[str]]:
     seconds = {name: np.array([one.seconds for one in own]) for name, own in runs.items()}
     ours = seconds["bayespline"]
-    rows = {f"{name} ÷ ours": seconds[name] / ours for name in ("smooth.spline", "bam")}
-    rows |= {f"{name.split(', ', 1)[1]} ÷ REML": seconds[name] / ours for name in OURS[1:]}
+    rivals = [name for name in ("smooth.spline", "bam", "BigGAM") if name in runs]
+    own = [name for name in OURS if name in runs]
+    rows = {f"{name} ÷ ours": seconds[name] / ours for name in rivals}
+    rows |= {f"{name.split(', ', 1)[1]} ÷ REML": seconds[name] / ours for name in own[1:]}
     rows["Ours ÷ ours at a tenth of the rows"] = np.append(np.nan, ours[1:] / ours[:-1])
     cells = {
         name: ["–" if np.isnan(value) else f"{value:.1f}" for value in row] for name, row in rows.items()
     }
-    peaks = np.max([[one.bytes_a_row for one in runs[name]] for name in OURS], axis=0)
+    peaks = np.max([[one.bytes_a_row for one in runs[name]] for name in own], axis=0)
     cells["Our peak bytes a row"] = [
         f"{peak:.0f}" if n >= 10**5 else "–" for n, peak in zip(sizes, peaks, strict=True)
     ]
@@ -120,8 +124,8 @@ def plot(sizes: list[int], runs: dict[str, list[Run]], path: str) -> None:
     from bayespline.plots.style import COLOURS, GREY, MARKERS
 
     figure, axes = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained")
-    shown = [name for name in NAMES if name not in OURS[1:]]
-    for name, colour, marker in zip(shown, [*COLOURS, GREY], MARKERS + "X", strict=True):
+    shown = [name for name in runs if name not in OURS[1:]]
+    for name, colour, marker in zip(shown, [*COLOURS, GREY, "black"], MARKERS + "X*", strict=False):
         style = {"linewidth": 2.5, "zorder": 3} if name in OURS else {"linewidth": 1, "linestyle": "--"}
         for k, axis in enumerate(axes):
             values = [one[k] for one in runs[name]]
@@ -141,12 +145,15 @@ def main() -> None:
     parser.add_argument("--largest", type=float, default=1e7)
     parser.add_argument("--limit", type=float, default=100)
     parser.add_argument("--plot")
+    parser.add_argument("--only", nargs="+", choices=NAMES[1:], help="time these alone beside ours")
     options = parser.parse_args()
     sizes = [10**k for k in range(3, 8) if 10**k <= options.largest]
-    runs = measure(sizes, options.peers, options.limit)
+    names = [NAMES[0], *options.only] if options.only else NAMES
+    runs = measure(names, sizes, options.peers, options.limit)
     print_table(sizes, {name: list(map(str, own)) for name, own in runs.items()})
     print_table(sizes, ratios(sizes, runs))
-    print_start_up()
+    if not options.only:
+        print_start_up()
     if options.plot:
         plot(sizes, runs, options.plot)
 
