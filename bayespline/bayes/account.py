@@ -31,9 +31,9 @@ class Account:
     notes: Sequence[str] = ()  # remarks that are no warnings
 
     def summary(
-        self, draws: pd.DataFrame, log_bayes_factor: float, log_evidence: float, advice: Sequence[str]
+        self, draws: pd.DataFrame, log_bayes_factor: float, log_evidence: float, failed: Sequence[str]
     ) -> Summary:
-        """Lay it all out. `advice` is that of the fit's failed checks."""
+        """Lay it all out. `failed` names the checks that the fit fails."""
         # λ has no mean where σ_s may be near 0, and may be infinite, so no quantile is interpolated.
         quantiles = np.quantile(draws.to_numpy(), [0.5, 0.025, 0.975], axis=0, method="closest_observation")
         table = pd.DataFrame(quantiles.T, index=draws.columns, columns=["median", "lower", "upper"])
@@ -46,5 +46,10 @@ class Account:
             facts["log Bayes factor"] = f"{round(log_bayes_factor, 2):.9g} against sigma_s = 0"
         if not math.isnan(log_evidence):
             facts["log evidence"] = f"{log_evidence:.2f}"
-        notes = [*self.sampling.troubles, *self.notes, *advice]
+        notes = [*self.sampling.troubles, *self.notes]
+        if failed:
+            notes.append(
+                f"The model fails the check of {' and of '.join(failed)}, so these intervals may mislead; "
+                "the fit's summary says why, and what to try."
+            )
         return summarise(f"Posterior of {self.subject}", facts, {"Medians and 95% intervals": table}, notes)

@@ -12,11 +12,13 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from bayespline.additive.fit import GammFit
+from bayespline.additive.checking import is_quick_to_check
+from bayespline.additive.fit import GammFit, estimate_of
 from bayespline.bayes.account import Account
 from bayespline.bayes.draws import Draws
 from bayespline.inputs.arguments import Seed, choice, warn
 from bayespline.report import Summarised, Summary
+from bayespline.smoothing.checking import MOST_ROWS_FOR_SUMMARY
 from bayespline.smoothing.fit import SplineFit
 
 _NEUTRAL: dict[str, Any] = {"deriv": 0, "extrapolate": "linear", "groups": True, "scale": "response"}
@@ -88,7 +90,7 @@ class Posterior(Summarised):
         return self._draws.to_arviz()
 
     def to_frame(self) -> pd.DataFrame:
-        """The draws of ``sigma_s, sigma_w, lam, edf`` and any ``phi`` or ``shape``, by chain and draw."""
+        """The draws of ``sigma_s, sigma_w, phi, shape, lam, edf``, as far as the model has them."""
         return self._draws.table()
 
     def predict(
@@ -169,7 +171,9 @@ class Posterior(Summarised):
 
     def summary(self) -> Summary:
         """The priors, each variable's median and central 95% interval, and any sign of trouble."""
-        return self._account.summary(self.to_frame(), self.log_bayes_factor, self.log_evidence, [])
+        return self._account.summary(
+            self.to_frame(), self.log_bayes_factor, self.log_evidence, _failed_checks(self._fit)
+        )
 
     def plot(self, kind: str = "fit", *, ax: Any = None) -> Any:
         """Draw the curve and its band (``"fit"``), or the prior and posterior of the ``"smoothness"``.
@@ -191,6 +195,19 @@ def warn_of_troubles(posterior: Posterior) -> None:
     """Give a warning for each sign that the draws are poor."""
     for trouble in posterior._account.sampling.troubles:
         warn(trouble)
+
+
+def _failed_checks(fit: SplineFit | GammFit) -> list[str]:
+    """Their names, unless the fit is too large to check unasked."""
+    is_quick = (
+        fit.n_obs <= MOST_ROWS_FOR_SUMMARY
+        if isinstance(fit, SplineFit)
+        else is_quick_to_check(estimate_of(fit))
+    )
+    if not is_quick:
+        return []
+    passed = fit.check()["passed"]
+    return list(passed.index[~passed])
 
 
 def _either(x: Any, data: Any) -> Any:

@@ -48,6 +48,8 @@ def new_response_columns(
     parts = []
     for run in runs(len(weights), 400):
         part = Mixture(shares, eta.means[kept, run], eta.sds[kept, run], eta.noise[kept])
+        if len(kept) < len(eta.shares):
+            part = _matched(part, eta._replace(means=eta.means[:, run], sds=eta.sds[:, run]))
         law = ResponseLaw(part, [families[k] for k in kept])
         w = np.where(weights[run] > 0, weights[run], np.nan)
         parts.append([law.sd(w), law.quantile(tail, w), law.quantile(1 - tail, w)])
@@ -62,3 +64,11 @@ def _thinned(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     places = (np.arange(_MOST_COMPONENTS) + 0.5) / _MOST_COMPONENTS
     kept, counts = np.unique(np.searchsorted(np.cumsum(shares), places), return_counts=True)
     return kept, counts / _MOST_COMPONENTS
+
+
+def _matched(thinned: Mixture, whole: Mixture) -> Mixture:
+    """A thinned mixture, moved to the whole one's mean and sd, which it would miss by chance."""
+    mean, sd = thinned.moments()
+    wanted_mean, wanted_sd = whole.moments()
+    stretch = np.divide(wanted_sd, sd, out=np.ones_like(sd), where=sd > 0)
+    return thinned._replace(means=wanted_mean + stretch * (thinned.means - mean), sds=stretch * thinned.sds)

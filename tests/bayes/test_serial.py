@@ -208,6 +208,11 @@ def test_pointwise_has_each_row_given_the_others_and_serial_new_noise(rows, post
     assert np.mean(noise[..., 1:] * noise[..., :-1]) == pytest.approx(expected, abs=0.06)
 
 
+def test_the_summary_names_a_check_that_the_model_fails():
+    x, y, _ = series(150, 0.8)
+    assert "fails the check of serial" in str(bs.posterior(bs.smooth(x, y), draws=5))
+
+
 def test_the_plot_shows_the_edf_against_phi(fit, post):
     joint, _, _ = pickle.loads(pickle.dumps(post)).plot("smoothness")
     np.testing.assert_array_equal(joint.collections[0].get_offsets(), post.to_frame()[["phi", "edf"]])

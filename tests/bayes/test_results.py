@@ -1,0 +1,102 @@
+"""From a sampler's draws to a `Posterior`. The draws are given, so nothing is compiled or sampled."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy import stats
+from symbolic import at_the_fit, function_of
+
+import bayespline as bs
+from bayespline.bayes.versions import quietly
+
+with quietly():
+    import arviz as az
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(effective draws|chains disagree):UserWarning")
+
+
+@pytest.fixture(scope="module")
+def sleep(data_folder):
+    table = pd.read_csv(data_folder / "sleepstudy.csv")
+    return table[table.Subject < 335]
+
+
+@pytest.fixture
+def scattered(monkeypatch, rng):
+    """Puts in the sampler's place some points scattered around a given one, or else around 0."""
+
+    def around(centre, spread):
+        def sample(draws, chains, **options):
+            model = pm.modelcontext(None)
+            variables = model.free_RVs + model.deterministics
+            values = function_of(model, variables)
+            start = {each.name: centre.get(each.name, np.zeros(each.type.shape)) for each in model.value_vars}
+            rows = [
+                values({name: rng.normal(value, spread) for name, value in start.items()})
+                for _ in range(chains * draws)
+            ]
+            arrays = {
+                each.name: np.reshape(drawn, (chains, draws, *np.shape(drawn[0])))
+                for each, drawn in zip(variables, zip(*rows, strict=True), strict=True)
+            }
+            coords = {name: list(labels) for name, labels in model.coords.items()}
+            dims = {name: list(own) for name, own in model.named_vars_to_dims.items()}
+            if az.__version__.startswith("0."):
+                return az.from_dict(arrays, coords=coords, dims=dims)
+            return az.from_dict({"posterior": arrays}, coords=coords, dims=dims)
+
+        monkeypatch.setattr(pm, "sample", functools.wraps(pm.sample)(sample))
+
+    return around
+
+
+def test_arviz_shows_each_variance_once(sleep, scattered):
+    fit = bs.gamm("Reaction ~ Days + (Days | Subject)", sleep)
+    scattered(at_the_fit(fit), 0.1)
+    post = bs.posterior(fit, method="collapsed", chains=2, draws=10)
+    assert sorted(az.summary(post.idata).index) == sorted(post.to_frame())
+
+
+def test_a_familys_predictions_are_those_of_the_drawn_coefficients(sleep, scattered):
+    table = sleep.assign(n=sleep.Reaction // 10)
+    scattered({}, 0.5)
+    fit = bs.gamm("n ~ Days + (1 | Subject)", table, family="negative_binomial")
+    post = bs.posterior(fit, method="hierarchical", chains=2, draws=30, pointwise=True, seed=1)
+    draws = post.idata.posterior.stack(sample=("chain", "draw"))
+    population = (draws["beta"].sel(fixed="Intercept") + 3 * draws["beta"].sel(fixed="Days")).to_numpy()
+    own = np.exp(population + draws["effects[Subject]"][0, 0].to_numpy())
+
+    band = post.predict(table.iloc[[3]]).iloc[0]
+    assert (band["mean"], band["sd"]) == pytest.approx((own.mean(), own.std()))
+    assert band["lower"] == pytest.approx(np.sort(own)[1], rel=1e-6)
+    np.testing.assert_allclose(np.sort(post.sample(table.iloc[[3]], draws=60)[:, 0]), np.sort(own))
+    new_subject = post.predict({"Days": [3], "Subject": [1]}, scale="link")["sd"][0]
+    assert new_subject**2 == pytest.approx(population.var() + np.mean(draws["sigma_s"].to_numpy() ** 2))
+
+    shape = draws["shape"].to_numpy()
+    expected = stats.nbinom.logpmf(table.n.iloc[3], shape, shape / (shape + own))
+    np.testing.assert_allclose(post.idata.log_likelihood["y"][..., 3].to_numpy().ravel(), expected)
+    assert list(post.to_frame()) == ["sigma_s[Intercept | Subject]", "shape", "edf"]
+    assert az.summary(post.idata).index.is_unique
+
+
+def test_under_serial_noise_of_changing_size_each_draw_has_its_own_law(sleep, scattered):
+    serial = bs.AR1("Days", by="Subject")
+    scattered({"sigma_w_log__": 3.5}, 0.7)
+    fit = bs.gamm("Reaction ~ Days", sleep, correlation=serial, sigma="~ s(Days, k=5)")
+    post = bs.posterior(fit, chains=1, draws=1, pointwise=True)
+    draw = post.idata.posterior.isel(chain=0, draw=0)
+
+    model = bs.pymc_model(fit)
+    point = {"sigma_z": draw["sigma_z"].to_numpy(), "coefficients_z": np.zeros(2), "phi_logodds__": 0.0}
+    point |= {f"{name}_log__": np.log(float(draw[name])) for name in ("sigma_w", "sd[sigma:s(Days)]")}
+    [sd] = function_of(model, [model["y"].owner.inputs[-2]])(point)
+    np.testing.assert_allclose(draw["noise_sd"], sd)
+
+    known = bs.AR1("Days", by="Subject", phi=float(draw["phi"]))
+    given = bs.gamm("Reaction ~ Days", sleep, correlation=known, weights=sd**-2)
+    np.testing.assert_allclose(post.predict()["mean"], given.fitted)
+    np.testing.assert_allclose(post.predict()["sd"], given.predict()["sd"] / given.sigma_w)
