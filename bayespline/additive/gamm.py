@@ -85,6 +85,8 @@ def gamm(
     rows = count_rows(data, names)
     parsed = parse(formula, names, rows, scope, data=data)
     spread = None if sigma is None else parse(sigma, names, rows, scope, data=data, response=False)
+    if spread is not None:
+        _refuse_response_in_sigma(parsed, spread)
     further = [*(columns_of(serial, names) if serial else ()), *(spread.columns if spread else ())]
     with one_thread():
         model = _model(read_dataset(parsed, data, weights, further), chosen, serial, spread)
@@ -103,6 +105,17 @@ def _refuse_gaussian_noise(family: Family, **arguments: Any) -> None:
                 f"{argument(name)} is for the Gaussian family, not {argument('family', family.name)}; leave "
                 "out one of them. A group effect or a smooth of time can take up a family's extra variation."
             )
+
+
+def _refuse_response_in_sigma(formula: Formula, spread: Formula) -> None:
+    """A response of several columns, such as I(after - before), may have one of them in `sigma`."""
+    names = formula.columns_in(formula.response)
+    if len(names) == 1 and names[0] in spread.columns:
+        raise ValueError(
+            f"{argument('sigma', spread.text)} uses the response {names[0]}, which would weight each row by "
+            "its own noise and bias the fit; use predictors, or for noise that grows with the mean, "
+            f"{argument('family', 'gamma')}."
+        )
 
 
 def _model(data: Dataset, family: Family | None, serial: AR1 | None, spread: Formula | None) -> Model:

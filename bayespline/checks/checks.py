@@ -49,7 +49,8 @@ class Checks:
 
     def notes(self) -> list[str]:
         """The advice of the failed checks, with each fault and each cure as a note of its own."""
-        lines = [line for finding in self.findings.values() for line in finding.advice]
+        findings = sorted(self.findings.values(), key=lambda finding: not finding.comes_first)
+        lines = [line for finding in findings for line in finding.advice]
         return list(dict.fromkeys(lines[::-1]))[::-1]  # a cure for two faults follows both
 
     def plot(self, ax: Any) -> np.ndarray:

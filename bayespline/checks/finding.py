@@ -19,6 +19,8 @@ class Finding:
     """What is wrong, in a sentence."""
     cure: str = ""
     """What to do. It starts with the argument, which a summary then does not break across lines."""
+    comes_first: bool = False
+    """Whether the fault is in the data themselves, and so may be behind any other."""
 
     @property
     def passed(self) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import stdtr
 
@@ -28,7 +30,7 @@ def check_outliers(residuals: Residuals, cause: str = "") -> Finding:
     pvalue = min(float(pvalues.min()), 1.0)
     code = missing_value_code(residuals)
     if code is not None:
-        return Finding(statistic, pvalue, code.fault, code.cure)
+        return replace(code, statistic=statistic, pvalue=pvalue)
     if pvalue >= LEVEL:
         return Finding(statistic, pvalue)
 
@@ -42,7 +44,8 @@ def check_outliers(residuals: Residuals, cause: str = "") -> Finding:
     elif residuals.family == "gaussian":
         given = [argument("correlation")] * residuals.is_serial + [argument("sigma")] * bool(residuals.sigma)
         instead = f" in place of {' and '.join(given)}" if given else ""
-        cure = f"Try {residuals.gamm_argument('family', 'student')}{instead}, unless the value is a mistake."
+        student = residuals.gamm_argument("family", "student")
+        cure = residuals.family_or(f"{student}{instead}, unless the value is a mistake")
     else:
         cure = "See whether the value is a mistake."
     return Finding(statistic, pvalue, fault, cure)
@@ -81,7 +84,7 @@ def missing_value_code(residuals: Residuals) -> Finding | None:
                 f"others run from {others.min():.4g} to {others.max():.4g}."
             )
             cure = f"{as_missing(code)}, which leaves such rows out."
-            return Finding(np.nan, np.nan, fault, cure)
+            return Finding(np.nan, np.nan, fault, cure, comes_first=True)
     return None
 
 

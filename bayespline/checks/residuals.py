@@ -15,6 +15,9 @@ from bayespline.inputs.wording import argument, at_row
 FEWEST_ROWS = 8
 """With fewer informative rows than this, no check applies."""
 
+_SMALL_COUNT = 10
+"""Whole numbers that never come down to this are more likely rounded measurements than counts."""
+
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
@@ -75,6 +78,17 @@ class Residuals:
     def gamm_argument(self, name: str, value: str) -> str:
         """Name an argument that only `gamm` has."""
         return argument(name, value, of=None if self.is_gamm else "gamm")
+
+    def family_or(self, cure: str) -> str:
+        """Advise a `cure` for a Gaussian fit, unless the response's values call for another family."""
+        y = self.response.values
+        has_noise_model = self.is_serial or bool(self.sigma)
+        if has_noise_model or not 0 <= y.min() <= _SMALL_COUNT or (y % 1).any():
+            return f"Try {cure}."
+        if y.max() == 1:
+            return f"Try {self.gamm_argument('family', 'binomial')}, since the response is 0 or 1."
+        poisson = self.gamm_argument("family", "poisson")
+        return f"Try {poisson} if the response is a count, or else {cure}."
 
 
 def standardised(white: np.ndarray, sd: float, residuals: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -86,10 +86,11 @@ def _cure(residuals: Residuals, named: list[Dependence]) -> str:
     if new:
         replaced = {item.name for item in new}
         terms = [term for term in residuals.sigma if term not in replaced] + [item.term for item in new]
-        return f"Try {residuals.gamm_argument('sigma', '~ ' + ' + '.join(terms))}."
+        return residuals.family_or(residuals.gamm_argument("sigma", "~ " + " + ".join(terms)))
     if residuals.response.values.min() > 0 and not residuals.sigma:
-        return f"Try {residuals.gamm_argument('family', 'gamma')}, or fit the logarithm of the response."
-    return "Try a transformed response, or give weights that are inverse variances."
+        gamma = residuals.gamm_argument("family", "gamma")
+        return residuals.family_or(f"{gamma}, or fit the logarithm of the response")
+    return residuals.family_or("a transformed response, or give weights that are inverse variances")
 
 
 def _on_fitted(

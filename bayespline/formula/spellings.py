@@ -67,8 +67,20 @@ def _counterpart(function: str, call: str, data: Any) -> str | None:
         return ":".join(values)
     if function == "dummy":
         return " + ".join(f"I({values[0]} == {level})" for level in _dummy_levels(values, data))
+    if function == "as.numeric":
+        return _as_numbers(values[0], data)
     template = _COUNTERPARTS[function]
     return None if f"{{{len(values)}}}" in template else template.format(*values)
+
+
+def _as_numbers(text: str, data: Any) -> str:
+    """R numbers the levels of a factor from 1, and leaves other values as they are."""
+    table = column_if_any(data, text)
+    if table is None or table.dtypes.iloc[0].kind != "O":
+        return f"I({text})"
+    levels = used_levels(table.iloc[:, 0]).categories.tolist()
+    codes = {level: code for code, level in enumerate(levels, 1)}
+    return f"{text}.map({codes})"
 
 
 def _dummy_levels(values: list[str], data: Any) -> list[str]:
@@ -85,10 +97,15 @@ def refuse_functions(term: str, scope: Mapping[str, Any], data: Any) -> None:
     """Refuse a term that calls a function of R's, with the term to write for it."""
     if "(" not in term:
         return
-    for function in (*_COUNTERPARTS, "interaction", "dummy"):
+    for function in (*_COUNTERPARTS, "interaction", "dummy", "as.numeric"):
         if function not in term or callable(scope.get(function)) or not calls_of(function, term):
             continue
         call = calls_of(function, term)[0]
+        if function == "interaction" and re.search(rf"\bby\s*=\s*{re.escape(call)}", term):
+            raise ValueError(
+                f"The function interaction in the term {term} is R's; add the combined labels to the data "
+                "as a column, and give that column's name as by=."
+            )
         ours = _counterpart(function, call, data)
         if ours and ours.startswith("C(") and call in term.partition("|")[2]:
             ours = arguments_of(call)[0].value  # a group has no contrasts

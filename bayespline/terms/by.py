@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayespline.formula.expressions import Variable
 from bayespline.formula.frames import Rows, first_label
-from bayespline.formula.text import factor_column
+from bayespline.formula.text import factor_column, split
 from bayespline.smoothing.observations import check_size
 from bayespline.terms.term import LocalRows
 
@@ -58,6 +58,11 @@ class By:
             self.factor = name
             self.levels = _sorted_levels(rows.frame[name], term)
             self.reference = self.levels[:0]
+        elif wrapped or len(split(text, ":")) > 1:
+            raise ValueError(
+                f"by={text} in {term} makes a factor within the formula; add its labels to the data as a "
+                "column, and give that column's name."
+            )
         else:
             self.number = Variable(text, rows, term)
         if reference is not None:

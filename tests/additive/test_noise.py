@@ -239,6 +239,7 @@ def test_two_rows_cannot_part_serial_noise_from_a_group(rng):
         ("y ~ t", {"correlation": WITHIN, "family": "student"}, "correlation is for the Gaussian"),
         ("y ~ t", {"sigma": "~ t", "family": "student"}, "sigma is for the Gaussian"),
         ("y ~ t", {"sigma": "y ~ t"}, "no response"),
+        ("y ~ t", {"sigma": "~ s(y)"}, "uses the response y"),
         ("y ~ t", {"sigma": 0.3}, "needs terms"),
         ("y ~ t", {"sigma": "~ dose"}, "dose"),
         ("y ~ t", {"sigma": "~ (1 | arm)"}, r"Write C\(g\)"),

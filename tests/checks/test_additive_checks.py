@@ -173,3 +173,22 @@ def test_the_figures_give_each_verdict_and_every_residual():
     assert fit.plot("residuals").get_xlabel() == "fitted value"
     with pytest.raises(ValueError, match="kind"):
         fit.plot("path")
+
+
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_counts_and_binary_rows_in_a_gaussian_fit_are_sent_to_their_family(family):
+    rng = np.random.default_rng(3)
+    x = rng.uniform(size=300)
+    y = rng.poisson(np.exp(3 * x - 1)) if family == "poisson" else rng.binomial(1, x)
+    data = {"x": x, "y": y}
+    cure = advised(bs.gamm("y ~ s(x)", data), "spread")
+    assert cure == {"family": family}
+    assert failed(bs.gamm("y ~ s(x)", data, **cure), seed=0) == []
+    assert f"bs.gamm(..., family='{family}')" in bs.smooth(x, y).check().advice["spread"]
+
+
+def test_data_simulated_with_the_seed_of_the_check_raise_no_alarm():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=300)
+    fit = bs.gamm("y ~ s(x)", {"x": x, "y": rng.binomial(1, 0.5, 300)}, family="binomial")
+    assert failed(fit, seed=0) == []

@@ -159,3 +159,10 @@ def test_too_small_a_given_phi_is_found():
     wander = series_of(X).at(0.8).draw(1, np.random.default_rng(0))[0]
     fit = bs.smooth(X, wander, lam=np.inf, correlation=bs.AR1(phi=0.2))
     assert "letting φ be estimated" in fit.check().advice["serial"]
+
+
+def test_a_code_is_said_before_the_faults_that_it_causes(data_folder):
+    air = pd.read_csv(data_folder / "co2.csv", parse_dates=["date"])
+    air.loc[100, "co2"] = -99.99
+    summary = str(bs.smooth("date", "co2", data=air))
+    assert summary.index("co2 is -99.99 at index 100") < summary.index("The noise's size changes")

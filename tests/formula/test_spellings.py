@@ -81,6 +81,8 @@ def test_settings_may_be_written_as_in_r():
         ("C(g, helmert)", "C(g, Helmert)"),
         ("(1 | interaction(g, h))", "(1 | g:h)"),
         ("ifelse(x > 0.5, z, 0)", "np.where(x > 0.5, z, 0)"),
+        ("as.numeric(h)", "h.map({'u': 1, 'v': 2})"),
+        ("as.numeric(x > 0.5)", "I(x > 0.5)"),
         ("ns(x, df=4)", "s(x)"),
         ("x + 1 | g", "x + (1 | g)"),
         ("s(x) + z | g", "s(x) + (z | g)"),

@@ -54,3 +54,9 @@ def test_the_summary_says_when_the_reference_has_no_curve(fields):
 def test_a_bad_reference_is_refused(fields, settings, message):
     with pytest.raises(ValueError, match=message):
         bs.gamm(f"field ~ s(z) + s(z, {settings})", fields)
+
+
+@pytest.mark.parametrize("by", ["C(month > 6)", "g:month", "interaction(g, month)"])
+def test_a_factor_that_is_made_in_by_is_refused_with_the_cure(fields, by):
+    with pytest.raises(ValueError, match="to the data as a column"):
+        bs.gamm(f"field ~ s(z, by={by})", fields)

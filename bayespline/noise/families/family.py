@@ -179,7 +179,8 @@ class Family(ABC):
         below = self.cdf(y, eta, weights)
         above = self.survival(y, eta, weights)
         if self.discrete:
-            share = rng.uniform(size=len(y))
+            # A stream of its own: simulated data with the same seed may have these very numbers as x.
+            share = np.random.default_rng(rng.integers(2**63)).uniform(size=len(y))
             previous = np.maximum(y - 1 / weights, 0)
             below = share * below + (1 - share) * np.where(y > 0, self.cdf(previous, eta, weights), 0)
             above = share * above + (1 - share) * np.where(y > 0, self.survival(previous, eta, weights), 1)
