@@ -36,6 +36,26 @@ class Summarised:
         return self.summary()._repr_html_()
 
 
+class NotedTable(pd.DataFrame):
+    """A table that prints the notes in ``attrs["notes"]`` beneath it. Any part of it is a plain one."""
+
+    def __repr__(self) -> str:
+        notes = (textwrap.fill(note, 96) for note in self.attrs.get("notes", ()))
+        return "\n".join([self.to_string(float_format=show), "", *notes])
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        notes = "".join(f"<p>{_escape(note)}</p>" for note in self.attrs.get("notes", ()))
+        return table and f'<div class="tex2jax_ignore mathjax_ignore">{table}{notes}</div>'
+
+
+def with_notes(table: pd.DataFrame, notes: Sequence[str]) -> pd.DataFrame:
+    """The table, printing any notes."""
+    result = NotedTable(table) if notes else table
+    result.attrs["notes"] = list(dict.fromkeys(notes))
+    return result
+
+
 def show(value: Any) -> str:
     """A number to four significant digits, a count in full, and anything else as it is."""
     if isinstance(value, numbers.Integral):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,17 +11,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayespline.additive.by_row import fitted_values, leverages, row_table
 from bayespline.additive.checking import check_gamm, is_quick_to_check
 from bayespline.additive.estimate import Estimate
+from bayespline.additive.inference.criteria import parameter_count
+from bayespline.additive.inference.tables import Inference
 from bayespline.additive.noise_sd import noise_sd_table
 from bayespline.additive.predictions import Predictions
+from bayespline.additive.simulation import simulate
 from bayespline.additive.summary import group_tables, variance_notes
 from bayespline.checks.checks import SKIPPED, Checks
-from bayespline.engine.row_covariances import fitted_covariances
 from bayespline.engine.threads import one_thread
-from bayespline.inputs.arguments import Seed, choice, generator
+from bayespline.inputs.arguments import Seed, choice, flag, generator, whole
 from bayespline.inputs.columns import read_only
-from bayespline.laws.bands import Band
 from bayespline.noise.serial import AR1
 from bayespline.report import Summarised, Summary, summarise
 
@@ -63,6 +66,10 @@ class GammFit(Summarised):
     @cached_property
     def _predictions(self) -> Predictions:
         return Predictions(self._estimate.model, self._estimate.law)
+
+    @cached_property
+    def _inference(self) -> Inference:
+        return Inference(self._estimate)
 
     @property
     def family(self) -> str:
@@ -109,11 +116,47 @@ class GammFit(Summarised):
 
     @property
     def fixed_effects(self) -> pd.DataFrame:
-        """``estimate, sd, lower, upper`` by parametric coefficient, with 95% limits."""
-        design = self._estimate.model.design
-        law = self._estimate.law.mixture(design.of_parameters())
-        columns = Band(0.95, "credible").columns(law, None, np.nan)
-        return pd.DataFrame(columns, index=design.fixed.names).rename(columns={"mean": "estimate"})
+        """``estimate, sd, lower, upper, df, pvalue`` by parametric coefficient, with 95% limits.
+
+        The limits and the p-value are those of a t on Satterthwaite's `df`. Outside the Gaussian family
+        `df` is infinite, as in Wald's test, unless it is below 20.
+        """
+        return self._inference.fixed_effects()
+
+    def tests(self, *, seed: Seed = None) -> pd.DataFrame:
+        """Test each term but the intercept. The table prints what is approximate in it.
+
+        A fixed term has a type II F, or Wald's χ² outside the Gaussian family. A smooth is tested against
+        zero, and in `pvalue_linear` against its line. A group is tested against no variance, by the
+        restricted likelihood ratio. Those last two null laws are simulated with `seed`, by default 0.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``df, df_resid, statistic, pvalue, pvalue_linear``, with its notes in ``attrs["notes"]``.
+
+        Examples
+        --------
+        >>> table = {"y": [1, 3, 5, 7, 12, 14, 18, 22], "g": list("aabbccdd"), "arm": list("ppppqqqq")}
+        >>> bs.gamm("y ~ arm + (1 | g)", table).tests().loc["arm"].round(3).tolist()
+        [1.0, 2.0, 9.615, 0.09, nan]
+        """
+        doubts = [*self._estimate.doubts, *self._check_notes()]
+        heading = ["The p-values assume that the model suits the data."] if doubts else []
+        return self._inference.tests(generator(0 if seed is None else seed), heading + doubts)
+
+    @property
+    def aic(self) -> float:
+        """−2 `loglik`, plus 2 for each fixed effect and variance parameter, as in lme4.
+
+        Under REML it compares only fits with the same fixed effects, among which are smooths' lines.
+        """
+        return -2 * self.loglik + 2 * parameter_count(self._estimate)
+
+    @property
+    def bic(self) -> float:
+        """As `aic`, with log N in place of 2."""
+        return -2 * self.loglik + math.log(self.n_obs) * parameter_count(self._estimate)
 
     @property
     def smooths(self) -> pd.DataFrame:
@@ -135,27 +178,11 @@ class GammFit(Summarised):
 
     @cached_property
     def _fitted(self) -> np.ndarray:
-        design = self._estimate.model.design
-        data = self._estimate.model.data
-        fitted = np.empty(len(data.used))
-        fitted[data.used] = self._estimate.model.predictor(self._estimate.law)
-        if not data.used.all():
-            others = design.at_table(data.frame[~data.used], groups=True, strict=False)
-            fitted[~data.used] = self._estimate.law.mean(
-                others.without(design.fixed_effects.undetermined(others.local))
-            )
-        return self._estimate.model.link.mean(fitted)
+        return fitted_values(self._estimate)
 
     @cached_property
     def _leverage(self) -> np.ndarray:
-        model = self._estimate.model
-        elimination = self._estimate.point.conditional.elimination
-        noise = model.row_noise(self._estimate.point)
-        with one_thread(elimination.n):
-            covariances = fitted_covariances(model.design.matrix, elimination, elimination.inverse(), noise)
-        leverage = np.full(len(model.data.used), np.nan)
-        leverage[model.data.used] = noise.diagonal_with(covariances)
-        return leverage
+        return leverages(self._estimate)
 
     @property
     def fitted(self) -> np.ndarray:
@@ -197,6 +224,44 @@ class GammFit(Summarised):
             data, groups=groups, level=level, interval=interval, weights=weights, seed=seed, scale=scale
         )
 
+    def sample(
+        self,
+        data: Any = None,
+        *,
+        draws: int = 1000,
+        groups: bool = True,
+        scale: str = "response",
+        seed: Seed = None,
+    ) -> np.ndarray:
+        """Joint draws of what `predict` gives the mean of, given the variances: shape (draws, rows)."""
+        return self._predictions.sample(data, groups=groups, draws=draws, seed=seed, scale=scale)
+
+    def simulate(self, draws: int = 1, *, new_groups: bool = False, seed: Seed = None) -> np.ndarray:
+        """New responses, from the fitted curves and the fit's noise. Binomial ones are proportions.
+
+        Each level keeps its predicted effects, or with `new_groups` has new ones in every draw.
+
+        Returns
+        -------
+        ndarray
+            Of shape (draws, input rows), with NaN in the rows that are not in the fit.
+
+        Examples
+        --------
+        >>> bs.gamm("y ~ 1", {"y": [0, 3, 1, 4]}, family="poisson").simulate(5, seed=0).shape
+        (5, 4)
+        """
+        return simulate(
+            self._estimate, whole("draws", draws), flag("new_groups", new_groups), generator(seed)
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The predictors' columns, and then ``y, weight, fitted, residual, leverage``, on the input's index.
+
+        A predictor that has one of those names gets a trailing underscore.
+        """
+        return row_table(self._estimate.model, self._fitted, self._leverage)
+
     def effect(
         self,
         term: str,
@@ -235,6 +300,10 @@ class GammFit(Summarised):
     @cached_property
     def _checks(self) -> Checks:
         return check_gamm(self._estimate, AR1(), generator(0))
+
+    def _check_notes(self) -> list[str]:
+        is_checked = is_quick_to_check(self._estimate) or "_checks" in vars(self)
+        return self._checks.notes() if is_checked else [SKIPPED]
 
     def check(
         self, *, time: str | None = None, by: str | Sequence[str] | None = None, seed: Seed = None
@@ -282,7 +351,7 @@ class GammFit(Summarised):
         return self._predictions.plot(ax)
 
     def summary(self) -> Summary:
-        """The effects and variances, with notes on a variance of 0, a failed search and each failed check."""
+        """The effects, their p-values and the variances, with a note on each doubt and each failed check."""
         estimate = self._estimate
         design = estimate.model.design
         left_out = len(estimate.model.data.used) - self.n_obs
@@ -293,7 +362,11 @@ class GammFit(Summarised):
             "edf": self.edf,
             "loglik": f"{self.loglik:.3f}",
         }
-        tables = {"Fixed effects": self.fixed_effects, "Smooths": self.smooths, **group_tables(estimate)}
+        tables = {
+            "Fixed effects": self.fixed_effects,
+            "Smooths": self._inference.smooths(),
+            **group_tables(estimate),
+        }
         tables = {caption: table for caption, table in tables.items() if len(table)}
         notes = [
             *estimate.doubts,
@@ -301,10 +374,10 @@ class GammFit(Summarised):
             *(note for note in design.far_values if note not in " ".join(estimate.doubts)),
             *design.fixed_effects.notes,
             *variance_notes(estimate),
+            *self._inference.notes(),
             *estimate.model.notes(estimate.point),
         ]
-        is_checked = is_quick_to_check(estimate) or "_checks" in vars(self)
-        notes += [note for note in (self._checks.notes() if is_checked else [SKIPPED]) if note not in notes]
+        notes += [note for note in self._check_notes() if note not in notes]
         return summarise(f"Additive mixed model: {self.formula}", facts, tables, notes)
 
 

@@ -11,6 +11,17 @@ from bayespline.engine.likelihood import Evaluation, Likelihood
 
 _STEP = 1e-4
 
+_COSTLY = 1e8
+"""From about so many operations, differences are one-sided, and are right to 4 digits in place of 8."""
+
+
+def fixed_covariance(point: Evaluation) -> np.ndarray:
+    """Of the estimates of the p fixed effects."""
+    elimination = point.conditional.elimination
+    if elimination.random == elimination.n:
+        return np.eye(0)
+    return point.sigma_w**2 * elimination.inverse_block(slice(elimination.random, elimination.n))
+
 
 class Curvature(NamedTuple):
     """At one θ."""
@@ -19,19 +30,28 @@ class Curvature(NamedTuple):
     """Of the deviance."""
     log_sigma_slope: np.ndarray
     """The gradient of the best log σ_w."""
+    fixed_slopes: np.ndarray
+    """The derivative of `fixed_covariance` in each parameter, of shape (parameters, p, p)."""
 
     @classmethod
     def at(cls, likelihood: Likelihood, point: Evaluation) -> Curvature:
-        """It takes two gradients for each parameter."""
+        """It takes two gradients for each parameter, or one where they are costly."""
+        transform = likelihood.parameters.transform
         count = len(point.theta)
+        is_large = count * transform.n**2 * len(point.conditional.coefficients) > _COSTLY
         hessian = np.empty((count, count))
         slope = np.empty(count)
+        fixed_slopes = np.empty((count, transform.p, transform.p))
         for j, step in enumerate(_STEP * np.eye(count)):
             above = likelihood.tried(point.theta + step) or point
-            below = likelihood.tried(point.theta - step) or point
-            hessian[j] = (above.gradient - below.gradient) / (2 * _STEP)
-            slope[j] = math.log(above.sigma_w / below.sigma_w) / (2 * _STEP)
-        return cls((hessian + hessian.T) / 2, slope)
+            below = (
+                point if is_large and above is not point else likelihood.tried(point.theta - step) or point
+            )
+            width = above.theta[j] - below.theta[j] or _STEP
+            hessian[j] = (above.gradient - below.gradient) / width
+            slope[j] = math.log(above.sigma_w / below.sigma_w) / width
+            fixed_slopes[j] = (fixed_covariance(above) - fixed_covariance(below)) / width
+        return cls((hessian + hessian.T) / 2, slope, fixed_slopes)
 
     def principal(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The roots of the Hessian's diagonal, and its eigenvalues and vectors once divided by them."""

@@ -117,9 +117,9 @@ class Elimination:
             dense -= self.times_roots(self.products.coupling.transposed_times(through))
         forward = lapack.dtrtrs(self.factor, dense, lower=True)[0]
         forward[self._counted(restricted) :] = 0
-        return self._with_lead(lapack.dtrtrs(self.factor, forward, lower=True, trans=True)[0], half)
+        return self.with_lead(lapack.dtrtrs(self.factor, forward, lower=True, trans=True)[0], half)
 
-    def _with_lead(self, dense: np.ndarray, half: np.ndarray | None = None) -> np.ndarray:
+    def with_lead(self, dense: np.ndarray, half: np.ndarray | None = None) -> np.ndarray:
         """All the units, by back substitution from the dense ones."""
         if self._lead is None:
             return dense[: self.n]
@@ -138,7 +138,7 @@ class Elimination:
     @cached_property
     def units(self) -> np.ndarray:
         """All the units that minimise it."""
-        return self._with_lead(self.dense_units)
+        return self.with_lead(self.dense_units)
 
     def inverse(self, restricted: bool = True) -> np.ndarray:
         """M⁻¹, padded with zeros to the size of the cross-products."""

@@ -28,6 +28,7 @@ class Expression:
         self.names = self._layout.names  # of each column
         self.terms = self._layout.terms  # the term of each column, which for the intercept is "1"
         self.variables = self._layout.variables  # the data's columns behind each column
+        self.factors = {operand.text for operand in self._layout.operands if operand.levels is not None}
         for term, values in self._layout.numeric_columns(rows):
             check_size(shown(term), values)
         for operand in self._layout.operands:

@@ -1,0 +1,1 @@
+"""Tests, intervals and criteria of an additive model, none of which is computed until it is asked for."""
