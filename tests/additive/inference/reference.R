@@ -1,6 +1,6 @@
-# Writes reference.json, the values that test_tests_peers.py pins.
+# Writes reference.json, the values that the tests beside it pin.
 # Run it from the repository's root: Rscript tests/additive/inference/reference.R
-suppressMessages({library(lmerTest); library(mgcv); library(glmmTMB); library(RLRsim); library(jsonlite)})
+suppressMessages({library(lmerTest); library(nlme, include.only = c("gls", "lme", "corCAR1", "varIdent")); library(mgcv); library(glmmTMB); library(RLRsim); library(jsonlite)})
 
 C <- factor
 groupings <- c("Subject", "subject", "site", "Chick", "herd", "rater", "BROOD")
@@ -18,11 +18,17 @@ by_lmer <- function(formula, rows, method = "reml")
   do.call(lmer, list(as.formula(formula), rows, REML = method == "reml", weights = rows$.w, control = tight))
 
 from_lmertest <- function(file, formula, weights = NULL, thin = NULL, method = "reml") {
-  fit <- by_lmer(formula, read_rows(file, weights, thin), method)
+  rows <- read_rows(file, weights, thin)
+  fit <- by_lmer(formula, rows, method)
   t <- unname(coef(summary(fit)))
   f <- anova(fit, type = 2)
+  # Its denominator df for a factor change with the coding, so they are also recorded under another.
+  old <- options(contrasts = c("contr.helmert", "contr.poly"))
+  on.exit(options(old))
+  recoded <- anova(by_lmer(formula, rows, method), type = 2)$DenDF
   list(file = file, formula = formula, weights = weights, thin = thin, method = method,
        df = I(t[, 3]), pvalue = I(t[, 5]), aic = AIC(fit), bic = BIC(fit), terms = I(rownames(f)),
+       recoded_df_resid = I(recoded),
        tests = list(df = I(f$NumDF), df_resid = I(f$DenDF), statistic = I(f$`F value`), pvalue = I(f$`Pr(>F)`)))
 }
 
@@ -49,6 +55,11 @@ from_anova <- function(file, small, large, family = "gaussian", method = "reml")
        pvalue = table$`Pr(>Chisq)`[2], aic = table$AIC, bic = table$BIC)
 }
 
+from_nlme <- function(small, large) {
+  table <- anova(small, large)
+  list(statistic = table$L.Ratio[2], df = diff(table$df), aic = table$AIC)
+}
+
 from_rlrsim <- function(file, formula, group, thin = NULL) {
   set.seed(1)
   test <- exactRLRT(by_lmer(formula, read_rows(file, thin = thin)), nsim = 4e5)
@@ -64,7 +75,7 @@ fields <- "tests/terms/fields.csv"
 cr <- "cr"
 write_json(pretty = TRUE, auto_unbox = TRUE, digits = I(8), null = "null",
            path = "tests/additive/inference/reference.json", list(
-  versions = sapply(c("lmerTest", "mgcv", "glmmTMB", "RLRsim"), function(name) format(packageVersion(name)), simplify = FALSE),
+  versions = sapply(c("lmerTest", "nlme", "mgcv", "glmmTMB", "RLRsim"), function(name) format(packageVersion(name)), simplify = FALSE),
   lmertest = list(
     slopes = from_lmertest(sleep, "Reaction ~ Days + (Days | Subject)"),
     slopes_ml = from_lmertest(sleep, "Reaction ~ Days + (Days | Subject)", method = "ml"),
@@ -78,7 +89,8 @@ write_json(pretty = TRUE, auto_unbox = TRUE, digits = I(8), null = "null",
     two_factors = from_lmertest(curves, "y ~ g * C(site) + z + (1 | subject)"),
     between = from_lmertest(series, "y ~ arm * t + (1 | subject) + (1 | rater)"),
     few_groups = from_lmertest("data/airquality.csv", "Temp ~ Wind + Day + (1 | Month)"),
-    singular = from_lmertest(fields, "season ~ x + g + (1 | site)")
+    faint = from_lmertest(fields, "season ~ x + g + (1 | site)"),
+    singular = from_lmertest(fields, "season ~ x + (1 | g)")
   ),
   mgcv = list(
     weak = from_mgcv(curves, "y ~ s(v, k=8) + s(w, k=10) + s(z, k=10)",
@@ -100,6 +112,14 @@ write_json(pretty = TRUE, auto_unbox = TRUE, digits = I(8), null = "null",
     periods = from_anova("data/cbpp.csv", "cbind(incidence, size - incidence) ~ 1 + (1 | herd)",
       "cbind(incidence, size - incidence) ~ C(period) + (1 | herd)", "binomial")
   ),
+  nlme = local({
+    rows <- read_rows(series)
+    plain <- lme(y ~ arm + t, rows, ~ 1 | subject)
+    list(
+      serial = from_nlme(plain, lme(y ~ arm + t, rows, ~ 1 | subject, correlation = corCAR1(form = ~ t | subject))),
+      spread = from_nlme(plain, lme(y ~ arm + t, rows, ~ 1 | subject, weights = varIdent(form = ~ 1 | arm)))
+    )
+  }),
   rlrsim = list(
     unbalanced = from_rlrsim("data/pastes.csv", "strength ~ cask + (1 | batch)", "batch", thin = 2),
     slope = from_rlrsim(curves, "y ~ v + (0 + v | site)", "site", thin = 2),
