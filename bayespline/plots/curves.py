@@ -87,15 +87,20 @@ def draw_curve(
     rows: tuple[np.ndarray, np.ndarray] | None,
     label: str | None,
 ) -> Axes:
-    """A table of `x, mean, lower, upper` over the rows. Without a label there is no legend."""
+    """A table of `x, mean, lower, upper` over the rows. Without a label there is no legend.
+
+    Each further curve on the same axes takes the next colour.
+    """
     ax = panel(ax)
+    earlier = sum(line.get_gid() == "curve" for line in ax.lines)
+    colour = COLOURS[earlier % len(COLOURS)]
     if rows is not None:
         draw_rows(ax, axis, *rows, "Data")
     x = axis.on_axis(table["x"].to_numpy())
-    ax.plot(x, table["mean"], color=BLUE, linewidth=1.8, label=label, zorder=3)
+    ax.plot(x, table["mean"], color=colour, linewidth=1.8, label=label, zorder=3, gid="curve")
     if np.isfinite(table["sd"]).all():
         ax.fill_between(
-            x, table["lower"], table["upper"], color=BLUE, alpha=0.22, lw=0, label="95% credible band"
+            x, table["lower"], table["upper"], color=colour, alpha=0.22, lw=0, label="95% credible band"
         )
     label_x(ax, axis)
     ax.set_ylabel(literal(y_name))

@@ -50,6 +50,11 @@ def panel(ax: Axes | None) -> Axes:
 
 
 def legend_above(ax: Axes, columns: int = 4) -> None:
-    """A legend where it cannot cover the data."""
+    """A legend where it cannot cover the data, with each label once."""
+    entries: dict[str, Any] = {}
+    for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+        entries.setdefault(label, handle)
     options = {"frameon": False, "fontsize": "small", "columnspacing": 1.4, "borderaxespad": 0.2}
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **options)
+    ax.legend(
+        entries.values(), entries.keys(), loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **options
+    )

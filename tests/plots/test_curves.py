@@ -88,3 +88,10 @@ def test_data_with_nothing_to_smooth_still_have_a_figure(y, kind):
 def test_a_path_with_no_finite_criterion_says_so():
     ax = bs.smooth(np.arange(9), 2 * np.arange(9)).plot("path")
     assert "fits exactly" in ax.texts[0].get_text()
+
+
+def test_two_fits_on_one_axes_differ_in_colour_and_share_a_legend(mcycle, mcycle_fit):
+    ax = bs.smooth("times", "accel", data=mcycle, edf=4).plot(ax=mcycle_fit.plot())
+    first, second = ax.lines
+    assert first.get_color() != second.get_color()
+    assert legend(ax) == ["Data", first.get_label(), "95% credible band", second.get_label()]
