@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,7 @@ def examples(page):
 def test_the_readmes_example_runs_outside_the_checkout(tmp_path):
     [code] = examples("README.md")
     assert len(code.splitlines()) < 10
+    shutil.copytree(ROOT / "data", tmp_path / "data")
     done = subprocess.run(
         [sys.executable, "-X", "utf8", "-c", code], cwd=tmp_path, capture_output=True, encoding="utf-8"
     )
