@@ -5,10 +5,13 @@ from __future__ import annotations
 import sys
 import threading
 import time
+from importlib import import_module
 from typing import Any
 
 PATIENCE = 2.0
 """Seconds of work before anything is shown."""
+
+_SECONDS_BETWEEN_UPDATES = 0.25
 
 _thread = threading.local()
 
@@ -20,7 +23,7 @@ class Progress:
         self._description = description
         self._total = total
         self._done = 0.0
-        self._display: Any = None
+        self._display: _Bar | _Line | None = None
 
     def __enter__(self) -> Progress:
         self._start = time.monotonic()
@@ -34,19 +37,38 @@ class Progress:
         self._done += steps
         if self._may_show and time.monotonic() - self._start > PATIENCE:
             self._may_show = False
-            self._display = self._open()
+            self._display = _Line(self._description, self._total) if in_notebook() else self._bar()
         if self._display is not None:
-            self._display.update(self._display.task_ids[0], completed=self._done)
+            self._display.show(self._done)
 
-    def _open(self) -> Any:
-        from rich import progress
+    def _bar(self) -> _Bar | None:
         from rich.console import Console
 
-        console = Console(file=None if "ipykernel" in sys.modules else sys.stderr)
-        if not (console.is_terminal or console.is_jupyter):
-            return None
-        count = "step {task.completed:.0f}" if self._total is None else "{task.percentage:.0f}%"
-        display = progress.Progress(
+        console = Console(file=sys.stderr)
+        return _Bar(self._description, self._total, console) if console.is_terminal else None
+
+    def __exit__(self, *error: object) -> None:
+        if self._outermost:
+            _thread.busy = False
+        if self._display is not None:
+            self._display.close()
+
+
+def in_notebook() -> bool:
+    """Whether output goes to a notebook's cell."""
+    from rich.console import Console
+
+    return Console().is_jupyter
+
+
+class _Bar:
+    """On a terminal."""
+
+    def __init__(self, description: str, total: float | None, console: Any) -> None:
+        from rich import progress
+
+        count = "step {task.completed:.0f}" if total is None else "{task.percentage:.0f}%"
+        self._bar = progress.Progress(
             progress.TextColumn("{task.description}", markup=False),
             progress.BarColumn(),
             progress.TextColumn(count),
@@ -55,12 +77,31 @@ class Progress:
             transient=True,
             redirect_stdout=False,
         )
-        display.add_task(self._description, total=self._total)
-        display.start()
-        return display
+        self._task = self._bar.add_task(description, total=total)
+        self._bar.start()
 
-    def __exit__(self, *error: object) -> None:
-        if self._outermost:
-            _thread.busy = False
-        if self._display is not None:
-            self._display.stop()
+    def show(self, done: float) -> None:
+        self._bar.update(self._task, completed=done)
+
+    def close(self) -> None:
+        self._bar.stop()
+
+
+class _Line:
+    """In a notebook, where rich's bar would need ipywidgets, and warn without it."""
+
+    def __init__(self, description: str, total: float | None) -> None:
+        self._description = description
+        self._total = total
+        self._next_update = 0.0
+        self._output = import_module("IPython.display").display({"text/plain": ""}, raw=True, display_id=True)
+
+    def show(self, done: float) -> None:
+        if time.monotonic() < self._next_update:
+            return
+        self._next_update = time.monotonic() + _SECONDS_BETWEEN_UPDATES
+        count = f"step {done:.0f}" if self._total is None else f"{done / max(self._total, 1):.0%}"
+        self._output.update({"text/plain": f"{self._description}: {count}"}, raw=True)
+
+    def close(self) -> None:
+        self._output.update({"text/plain": ""}, raw=True)

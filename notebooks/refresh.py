@@ -45,6 +45,9 @@ def execute(notebook: nbformat.NotebookNode, folder: Path) -> None:
         if os.name == "posix":  # talk to the kernel through files, not through an open port
             client.config.KernelManager.update(transport="ipc", ip=f"{private}/kernel")
         client.execute(cwd=folder)
+    for cell in notebook.cells:
+        if "outputs" in cell:  # a line of progress leaves an empty one, on a slow machine
+            cell.outputs = [output for output in cell.outputs if output.get("data") != {"text/plain": ""}]
     notebook.metadata = {
         "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
         "language_info": {"name": "python"},

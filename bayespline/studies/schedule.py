@@ -7,6 +7,8 @@ from contextlib import closing, contextmanager
 from warnings import catch_warnings, filterwarnings
 
 from bayespline.inputs.arguments import warn
+from bayespline.progress import Progress as PatientProgress
+from bayespline.progress import in_notebook
 from bayespline.studies.replicates import Batch, describe, run_batch
 from bayespline.studies.setting import Setting
 
@@ -85,9 +87,13 @@ def _results(
 
 @contextmanager
 def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """A function that advances a bar on standard error."""
+    """A function that advances a bar on standard error, or a line in a notebook."""
     if not shown:
         yield lambda count: None
+        return
+    if in_notebook():
+        with PatientProgress("Replicates", total) as line:
+            yield line.advance
         return
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
