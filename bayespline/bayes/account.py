@@ -19,6 +19,8 @@ class Sampling:
     description: str  # such as "exact, 4,000 independent draws"
     diagnostics: pd.DataFrame | None = None  # further columns of the summary's table, by variable
     troubles: Sequence[str] = ()  # a sentence on each sign of poor draws; each is a warning too
+    effective_draws: float = math.nan  # of weighted draws
+    pareto_k: float = math.nan  # of their weights
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -3,29 +3,72 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from bayespline.additive.estimate import Estimate
 from bayespline.additive.generalised import FamilyModel
 from bayespline.bayes.additive_priors import ModelPriors
 from bayespline.bayes.draws import Draws
 from bayespline.bayes.pointwise import family_rows, gaussian_rows
+from bayespline.bayes.priors import Fixed
+from bayespline.engine.conditional import Conditional
 from bayespline.engine.laplace.likelihood import LaplaceLikelihood
 from bayespline.engine.likelihood import Likelihood
 from bayespline.engine.noisy import NoisyLikelihood
-from bayespline.engine.parameters import triangular
+from bayespline.engine.parameters import lower_entries
 from bayespline.engine.spread import SpreadScale
 from bayespline.engine.threads import one_thread
 from bayespline.noise.serial import log_range_of
 from bayespline.progress import Progress
+from bayespline.terms.term import Variance
 
 
-def open_likelihood(priors: ModelPriors) -> Likelihood:
+class Values(NamedTuple):
+    """Draws of the parameters, along the first axis of each array. None stands for what the model lacks."""
+
+    sigma_s: np.ndarray
+    """With a column for each of the priors' `sigma_s`."""
+    correlation_roots: dict[Variance, np.ndarray]
+    """A root of each variance's correlation matrix."""
+    sigma_w: np.ndarray
+    phi: np.ndarray | None
+    shape: np.ndarray | None
+    gammas: np.ndarray | None
+    """The spread's γ."""
+
+    @classmethod
+    def sampled(cls, priors: ModelPriors, draws: Draws, gammas: np.ndarray | None) -> Values:
+        """From the variables of a PyMC model."""
+        sigma_w = draws.flat("sigma_w")
+        matrices = {
+            each: np.tile(np.eye(each.size), (len(sigma_w), 1, 1)) for each in priors.design.variances
+        }
+        for k, (variance, row, column) in enumerate(priors.pairs.values()):
+            matrices[variance][:, row, column] = draws.flat("correlation")[:, k]
+        roots = {}
+        for variance, matrix in matrices.items():
+            values, vectors = np.linalg.eigh(matrix, UPLO="L")
+            roots[variance] = vectors * np.sqrt(values.clip(0))[:, None]
+        return cls(
+            sigma_s=draws.flat("sigma_s") if priors.sigma_s else np.empty((len(sigma_w), 0)),
+            correlation_roots=roots,
+            sigma_w=sigma_w,
+            phi=None if priors.phi is None else draws.flat("phi"),
+            shape=None if priors.shape is None else draws.flat("shape"),
+            gammas=gammas,
+        )
+
+
+def open_likelihood(priors: ModelPriors, estimate: Estimate) -> Likelihood:
     """One whose θ reaches every value of the parameters. The fit's may have lost φ, or a curve of `sigma`."""
-    if not isinstance(priors.estimate.likelihood, NoisyLikelihood):
-        return priors.estimate.likelihood
+    if not isinstance(estimate.likelihood, NoisyLikelihood):
+        return estimate.likelihood
     likelihood = priors.model.likelihood(restricted=True)
     assert isinstance(likelihood, NoisyLikelihood)
+    if isinstance(priors.phi, Fixed):
+        likelihood = replace(likelihood, phi=priors.phi.value)
     if likelihood.scale is None or not likelihood.scale.spread.has_curves:
         return likelihood
     working = likelihood.scale.working.likelihood
@@ -34,59 +77,54 @@ def open_likelihood(priors: ModelPriors) -> Likelihood:
     )
 
 
-def thetas_of(
-    priors: ModelPriors, likelihood: Likelihood, draws: Draws, gammas: np.ndarray | None
-) -> np.ndarray:
-    """The engine's θ at each draw. `gammas` are the draws of the spread's γ, if it has one."""
-    sigma_w = draws.flat("sigma_w")
-    count = len(sigma_w)
+def thetas_of(priors: ModelPriors, likelihood: Likelihood, values: Values) -> np.ndarray:
+    """The engine's θ at each draw. It is a smooth function of the values."""
     parameters = likelihood.parameters
-    thetas = np.zeros((count, len(parameters)))
-    for variance in priors.design.variances:
-        matrices = np.tile(np.eye(variance.size), (count, 1, 1))
-        for k, (owner, row, column) in enumerate(priors.pairs.values()):
-            if owner is variance:
-                matrices[:, row, column] = matrices[:, column, row] = draws.flat("correlation")[:, k]
-        values, vectors = np.linalg.eigh(matrices)
+    thetas = np.zeros((len(values.sigma_w), len(parameters)))
+    for variance, correlation_root in values.correlation_roots.items():
         places = [list(priors.sigma_s).index(label) for label in variance.labels]
-        ratios = draws.flat("sigma_s")[:, places] / sigma_w[:, None]
-        roots = np.linalg.inv(variance.unit) @ (
-            ratios[:, :, None] * vectors * np.sqrt(values.clip(0))[:, None]
-        )
-        for theta, root in zip(thetas, roots, strict=True):
-            theta[:] = parameters.changed(theta, {variance: triangular(root)})
+        ratios = values.sigma_s[:, places] / values.sigma_w[:, None]
+        roots = np.linalg.inv(variance.unit) @ (ratios[:, :, None] * correlation_root)
+        factors = np.linalg.qr(roots.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+        factors *= np.copysign(1, factors.diagonal(axis1=1, axis2=2))[:, None]
+        thetas[:, parameters.places[variance]] = np.arcsinh(factors[:, *lower_entries(variance.size)])
 
     if isinstance(likelihood, NoisyLikelihood):
-        if likelihood.phi is None:
-            thetas[:, likelihood.of_range] = log_range_of(draws.flat("phi"))[:, None]
-        if likelihood.scale is not None and gammas is not None:
-            thetas[:, likelihood.of_spread] = likelihood.scale.coordinates(
-                (gammas / likelihood.scale.roots).T
-            ).T
-    if isinstance(likelihood, LaplaceLikelihood) and priors.shape is not None:
-        for theta, shape, scale in zip(thetas, draws.flat("shape"), sigma_w, strict=True):
+        if likelihood.phi is None and values.phi is not None:
+            thetas[:, likelihood.of_range] = log_range_of(values.phi)[:, None]
+        if likelihood.scale is not None and values.gammas is not None:
+            units = values.gammas / likelihood.scale.roots
+            thetas[:, likelihood.of_spread] = likelihood.scale.coordinates(units.T).T
+    if isinstance(likelihood, LaplaceLikelihood) and values.shape is not None:
+        for theta, shape, scale in zip(thetas, values.shape, values.sigma_w, strict=True):
             theta[parameters.of_noise] = list(
                 replace(likelihood.family, shape=shape, scale=scale).parameters.values()
             )
     return thetas
 
 
-def add_edfs(draws: Draws, priors: ModelPriors, likelihood: Likelihood, thetas: np.ndarray) -> None:
-    """Add `edf`, and `smooth_edf` with each curve's share of the unpenalised columns."""
-    curves = [variance for variance in priors.design.variances if variance.is_curve]
-    fitted = priors.estimate.point
-    edfs = np.empty((len(thetas), 1 + len(curves)))
+def edfs_of(conditional: Conditional) -> list[float]:
+    """The whole edf, and then that of each curve's penalised part."""
+    return [conditional.edf, *(edf for variance, edf in conditional.edfs.items() if variance.is_curve)]
+
+
+def count_edfs(priors: ModelPriors, likelihood: Likelihood, thetas: np.ndarray) -> np.ndarray:
+    """`edfs_of` each θ."""
+    edfs = []
     with one_thread(), Progress("Counting degrees of freedom", len(thetas)) as progress:
-        for own, theta in zip(edfs, thetas, strict=True):
+        for theta in thetas:
             # Where Laplace's approximation has no value, the rows keep the weights of the fit.
-            conditional = (likelihood.tried(theta) or fitted.frozen().at(theta)).conditional
-            own[:] = conditional.edf, *(conditional.edfs[variance] for variance in curves)
+            point = likelihood.tried(theta) or priors.estimate.point.frozen().at(theta)
+            edfs.append(edfs_of(point.conditional))
             progress.advance()
+    return np.array(edfs)
+
+
+def add_edfs(draws: Draws, priors: ModelPriors, edfs: np.ndarray) -> None:
+    """Add `edf`, and `smooth_edf` with each curve's share of the unpenalised columns."""
     draws.add("edf", edfs[:, 0])
-    if curves:
-        free = priors.estimate.smooths()["edf"].to_numpy() - [
-            fitted.conditional.edfs[each] for each in curves
-        ]
+    if edfs.shape[1] > 1:
+        free = priors.estimate.smooths()["edf"].to_numpy() - edfs_of(priors.estimate.point.conditional)[1:]
         draws.add("smooth_edf", edfs[:, 1:] + free, "smooth")
 
 
@@ -99,11 +137,14 @@ def draw_predictors(
 ) -> np.ndarray:
     """The linear predictor of the fit's rows, drawn from its Gaussian law at each θ."""
     rows = priors.design.at(priors.model.data.rows)
-    with one_thread():
-        conditionals = (likelihood.at(theta).conditional for theta in thetas)
-        return np.vstack(
-            [each.draws(rows, sd, 1, rng) for each, sd in zip(conditionals, sigma_w, strict=True)]
-        )
+    is_new = np.append(True, (thetas[1:] != thetas[:-1]).any(axis=1) | (sigma_w[1:] != sigma_w[:-1]))
+    firsts = np.flatnonzero(is_new)  # copies of a draw share one evaluation
+    parts = []
+    with one_thread(), Progress("Drawing each row's mean", len(thetas)) as progress:
+        for first, count in zip(firsts, np.diff(firsts, append=len(thetas)), strict=True):
+            parts.append(likelihood.at(thetas[first]).conditional.draws(rows, sigma_w[first], count, rng))
+            progress.advance(count)
+    return np.vstack(parts)
 
 
 def add_rows(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,11 @@ class Pair(NamedTuple):
     variance: Variance
     row: int
     column: int  # less than `row`
+
+    @property
+    def concentration(self) -> float:
+        """Partial correlations that are Beta(a, a) on (−1, 1), with this a, make the matrix uniform."""
+        return (self.variance.size - self.column) / 2
 
 
 class _Sd(NamedTuple):
@@ -87,6 +93,11 @@ class ModelPriors:
         priors = {f"sigma_s[{name}]": prior for name, prior in self.sigma_s.items()}
         return priors | {name: prior for name, prior in others.items() if prior is not None}
 
+    @property
+    def gamma_sd(self) -> float:
+        """That of each fixed entry of the spread's γ, whose column's squares sum to 1."""
+        return SPREAD_SD * math.sqrt(self.design.matrix.rows)
+
     def in_words(self) -> dict[str, str]:
         """For the summary."""
         words = {name: str(prior) for name, prior in self.by_column.items()}
@@ -108,8 +119,10 @@ class ModelPriors:
         values |= {"sigma_w": point.sigma_w, "phi": self.model.phi(point), "shape": self.model.shape(point)}
         return {name: values[name] for name in self.by_column}
 
-    def draws(self, count: int = 20_000) -> dict[str, np.ndarray | None]:
+    @cached_property
+    def draws(self) -> dict[str, np.ndarray | None]:
         """Of each of `by_column` under its prior; None where that is improper."""
+        count = 20_000
         rng = np.random.default_rng(0)
         noise = self.sigma_w.draws(count, rng)
         result = {}

@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from bayespline.additive.fit import GammFit, estimate_of
+from bayespline.bayes.additive import importance_posterior, nuts_posterior
 from bayespline.bayes.additive_priors import ModelPriors
-from bayespline.bayes.forms import beyond_collapsed, check_form
+from bayespline.bayes.forms import check_form, check_importance, default_for
 from bayespline.bayes.result import Posterior, warn_of_troubles
 from bayespline.bayes.single import read_variances, single_posterior
 from bayespline.inputs.arguments import Seed, choice, fits_in_memory, flag, generator, instance, whole
 from bayespline.smoothing.fit import SplineFit
 
+QUICK = ("exact", "importance")
 FORMS = ("hierarchical", "collapsed")
 
 _OURS = {"random_seed": "use seed", "model": "sample bs.pymc_model(fit) yourself"}
@@ -44,11 +46,14 @@ def posterior(
     phi, shape : optional
         The priors of φ under serial noise, such as ``pm.Beta.dist(2, 2)``, and of a family's shape.
         A number fixes either.
-    method : {"exact", "collapsed", "hierarchical"}, optional
-        Quadrature with independent draws, the default for a `SplineFit`; or NUTS with β and η
-        integrated out, the default for a `GammFit`; or NUTS with β and η explicit.
+    method : {"exact", "importance", "collapsed", "hierarchical"}, optional
+        Quadrature, for a `SplineFit`; importance sampling, for a `GammFit`; or NUTS, with β and η
+        integrated out or explicit. The first two take seconds. The default is ``"exact"`` for a
+        `SplineFit`, ``"collapsed"`` for plain smooths and groups with independent Gaussian noise,
+        ``"hierarchical"`` where `sigma` has a smooth, and otherwise ``"importance"``.
     draws, chains : int
-        The draws in each chain, and the number of chains.
+        The draws in each chain, and the number of chains. Importance sampling gives as many in one
+        chain, and goes on until they are worth over a quarter of that number.
     pointwise : bool
         Add the curve ``mu`` at each row, and the groups for ``az.loo`` and predictive checks.
     **sample_kwargs
@@ -65,19 +70,15 @@ def posterior(
     >>> post = bs.posterior(fit, sigma_s=bs.EdfPrior(20), seed=1)
     >>> float(post.to_frame()["sigma_w"].median().round(1))
     0.3
+
+    >>> table = pd.DataFrame({"g": np.arange(60) % 6, "y": np.random.default_rng(0).normal(size=60)})
+    >>> post = bs.posterior(bs.gamm("y ~ (1 | g)", table), method="importance", seed=1)
+    >>> post.effective_draws > 1000
+    True
     """
     instance("fit", fit, SplineFit, GammFit)
-    single = isinstance(fit, SplineFit)
-    method = choice("method", default_method(fit) if method is None else method, ("exact", *FORMS))
-    if method == "exact" and not single:
-        raise ValueError('method="exact" is for one smooth; for a GammFit use "collapsed" or "hierarchical".')
-    for name in _OURS.keys() & sample_kwargs:
-        raise ValueError(f"{name} cannot be passed on to PyMC; {_OURS[name]}.")
-    if method == "exact" and (unused := [name for name in sample_kwargs if name != "progressbar"]):
-        raise ValueError(
-            f'method="exact" runs no sampler, so it has no use for {", ".join(unused)}; '
-            'leave that out, or choose method="collapsed".'
-        )
+    method = choice("method", default_method(fit) if method is None else method, (*QUICK, *FORMS))
+    _check_method(fit, method, sample_kwargs)
     rng, total = generator(seed), whole("draws", draws) * whole("chains", chains)
     rows = fit.n_obs * flag("pointwise", pointwise)
     fits_in_memory(
@@ -90,21 +91,40 @@ def posterior(
     if isinstance(fit, SplineFit):
         variances = read_variances(fit, sigma_s, sigma_w, phi, shape, method)
         result = single_posterior(fit, variances, method, pointwise, rng, options)
+    elif method == "importance":
+        priors = ModelPriors(estimate_of(fit), sigma_s, sigma_w, phi, shape)
+        check_importance(priors)
+        result = importance_posterior(fit, priors, total, pointwise, rng)
     else:
         check_form(estimate_of(fit).model, method)
         priors = ModelPriors(estimate_of(fit), sigma_s, sigma_w, phi, shape)
-        from bayespline.bayes.additive import additive_posterior
-
-        result = additive_posterior(fit, priors, method, pointwise, rng, options)
+        result = nuts_posterior(fit, priors, method, pointwise, rng, options)
     warn_of_troubles(result)
     return result
 
 
 def default_method(fit: SplineFit | GammFit) -> str:
     """The method that `posterior` takes if none is named."""
-    if isinstance(fit, SplineFit):
-        return "exact"
-    return "hierarchical" if beyond_collapsed(estimate_of(fit).model) else "collapsed"
+    return "exact" if isinstance(fit, SplineFit) else default_for(estimate_of(fit).model)
+
+
+def _check_method(fit: SplineFit | GammFit, method: str, sample_kwargs: dict[str, Any]) -> None:
+    if method == "exact" and isinstance(fit, GammFit):
+        raise ValueError(
+            'method="exact" is for one smooth; for a GammFit use "importance", "collapsed" or "hierarchical".'
+        )
+    if method == "importance" and isinstance(fit, SplineFit):
+        raise ValueError(
+            'method="importance" is for a GammFit; for one smooth use "exact", which is quicker.'
+        )
+    for name in _OURS.keys() & sample_kwargs:
+        raise ValueError(f"{name} cannot be passed on to PyMC; {_OURS[name]}.")
+    if method in QUICK and (unused := [name for name in sample_kwargs if name != "progressbar"]):
+        form = "collapsed" if method == "exact" else "hierarchical"
+        raise ValueError(
+            f'method="{method}" runs no sampler, so it has no use for {", ".join(unused)}; '
+            f'leave that out, or choose method="{form}".'
+        )
 
 
 def pymc_model(

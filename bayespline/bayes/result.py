@@ -84,6 +84,16 @@ class Posterior(Summarised):
     _account: Account  # for the summary
     _smoothness: SmoothnessPlot
 
+    @property
+    def effective_draws(self) -> float:
+        """How many independent draws those of importance sampling are worth; NaN for other methods."""
+        return self._account.sampling.effective_draws
+
+    @property
+    def pareto_k(self) -> float:
+        """The shape of the importance weights' tail, which should be under 0.7; NaN for other methods."""
+        return self._account.sampling.pareto_k
+
     @cached_property
     def idata(self) -> Any:
         """The draws in ArviZ's own type: `InferenceData` before ArviZ 1, and `DataTree` since."""

@@ -108,6 +108,9 @@ class Report:
                 "method": self.posterior.method,
                 "log_bayes_factor": self.posterior.log_bayes_factor,
                 **pd.DataFrame(quantiles, ["median", "lower", "upper"], draws.columns).to_dict(),
+                "log_evidence": self.posterior.log_evidence,
+                "effective_draws": self.posterior.effective_draws,
+                "pareto_k": self.posterior.pareto_k,
             }
         return json.dumps(_plain(result), indent=2, allow_nan=False)
 

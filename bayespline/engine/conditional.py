@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg import lapack
 
 from bayespline.engine.elimination import Elimination
 from bayespline.engine.functionals import Functionals
@@ -59,6 +60,13 @@ class Conditional:
             return np.eye(0)
         inverse = linalg.solve_triangular(self.elimination.factor[:n, :n], np.eye(n), lower=True)
         return np.ascontiguousarray(self.elimination.times_roots(inverse, transposed=True).T)
+
+    def dense_draw(self, sigma_w: float, rng: np.random.Generator) -> np.ndarray:
+        """One draw of the dense coefficients."""
+        n = self.transform.n
+        normal = np.append(rng.standard_normal(n), 0.0)
+        units = lapack.dtrtrs(self.elimination.factor, normal, lower=True, trans=True)[0]
+        return self.coefficients[:n] + sigma_w * self.elimination.times_roots(units[:n], transposed=True)
 
     @cached_property
     def _local_root(self) -> np.ndarray:

@@ -190,3 +190,7 @@ class Design:
     def of_parameters(self) -> Functionals:
         """The coefficients of the parametric columns, in the order of `fixed.names`."""
         return self.of_term(self.fixed, LocalRows.of(self.fixed.coefficients()))
+
+    def to_beta(self) -> sparse.csr_array:
+        """The same as a map from the dense coefficients."""
+        return self.of_parameters().local @ self.transform.matrix()

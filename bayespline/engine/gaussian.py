@@ -68,6 +68,10 @@ class GaussianEvaluation(Evaluation):
     def gradient(self) -> np.ndarray:
         return self.gradient_at(self.sigma_w)
 
+    def deviance_at(self, sigma_w: float) -> float:
+        """The deviance with σ_w held at any value."""
+        return float(deviance(self.likelihood.dof, self.Q, self.log_det, self.likelihood.constant, sigma_w))
+
     def gradient_at(self, sigma_w: float) -> np.ndarray:
         """The gradient in θ with σ_w held at any value."""
         inverse = self.elimination.inverse(self.likelihood.restricted)

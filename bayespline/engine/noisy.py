@@ -121,6 +121,10 @@ class NoisyEvaluation(Evaluation):
     def gradient(self) -> np.ndarray:
         return self.gradient_at(self.sigma_w)
 
+    def deviance_at(self, sigma_w: float) -> float:
+        """The deviance with σ_w held at any value."""
+        return self.deviance - self.gaussian.deviance + self.gaussian.deviance_at(sigma_w)
+
     def gradient_at(self, sigma_w: float) -> np.ndarray:
         """The gradient in θ with σ_w held at any value."""
         likelihood = self.likelihood

@@ -79,6 +79,12 @@ class Spread:
         """Zγ, in the rows of the fit."""
         return self.design.matrix.times(gamma) - self._means @ gamma
 
+    def slopes(self) -> tuple[list[str], np.ndarray]:
+        """The names of the parametric columns but the intercept, and the map from γ to their coefficients."""
+        names = self.design.fixed.names
+        kept = [j for j, name in enumerate(names) if name != "Intercept"]
+        return [names[j] for j in kept], self.design.to_beta().toarray()[kept]
+
     def pull_back(self, slopes: np.ndarray) -> np.ndarray:
         """A gradient in γ, from that in `log_sds`."""
         return self.design.matrix.transposed_times(slopes) - self._means * slopes.sum()

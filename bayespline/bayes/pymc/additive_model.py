@@ -104,9 +104,9 @@ def _roots(model: Any, priors: ModelPriors, ratios: Mapping[str, Any]) -> dict[C
 def _add_correlations(model: Any, priors: ModelPriors) -> dict[Variance, Any]:
     """The Cholesky factor of each variance's correlations. These partial ones make them uniform: LKJ(1)."""
     rows = {variance: list(map(list, np.eye(variance.size))) for variance in priors.design.variances}
-    for label, (variance, i, j) in priors.pairs.items():
-        shape = (variance.size - j) / 2
-        partial = 2 * pm.Beta(variable_name("partial", label), shape, shape) - 1
+    for label, pair in priors.pairs.items():
+        variance, i, j = pair
+        partial = 2 * pm.Beta(variable_name("partial", label), pair.concentration, pair.concentration) - 1
         row = rows[variance][i]
         row[j] = row[i] * partial
         row[i] = row[i] * pt.sqrt(1 - partial**2)
@@ -162,7 +162,7 @@ def _name_coefficients(model: Any, design: Design, coefficients: Any) -> None:
     transform = design.transform
     if design.fixed.names:
         model.add_coord("fixed", design.fixed.names)
-        to_beta = (design.of_parameters().local @ transform.matrix()).toarray()
+        to_beta = design.to_beta().toarray()
         pm.Deterministic("beta", pt.dot(to_beta, coefficients[: transform.n]), dims="fixed")
     if curves := [curve for term in design.curves for curve in term.components]:
         model.add_coord("random", [f"{curve.name}[{j}]" for curve in curves for j in range(curve.size)])

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from bayespline.bayes.additive_priors import IN_SIGMA, SPREAD_SD, ModelPriors
+from bayespline.bayes.additive_priors import IN_SIGMA, ModelPriors
 from bayespline.bayes.pymc.coefficients import normal
 from bayespline.bayes.pymc.elimination import root_of
 from bayespline.bayes.versions import quietly
@@ -35,9 +34,7 @@ def add_spread(priors: ModelPriors, sigma_s: Mapping[str, Any], with_coefficient
         each: pt.stack([[sigma_s[IN_SIGMA + each.labels[0]] / each.unit[0, 0]]]) for each in design.variances
     }
     sds = [root_of(block.component, factors) for block in design.transform.dense_blocks]
-    sds.append(
-        np.full(design.transform.p - 1, SPREAD_SD * math.sqrt(spread.rows))
-    )  # the columns' squares sum to 1
+    sds.append(np.full(design.transform.p - 1, priors.gamma_sd))
     # The fit's working model says about what the data know of each coefficient, with the others at the fit.
     gram = point.working_model().products.gram
     fitted = scale.to_gamma @ point.theta[point.likelihood.of_spread]
@@ -48,9 +45,8 @@ def add_spread(priors: ModelPriors, sigma_s: Mapping[str, Any], with_coefficient
     placed = np.eye(spread.size)[:, free]
     if with_coefficients:
         pm.Deterministic("sigma_coefficients", pt.dot(placed, own))
-    slopes = [j for j, name in enumerate(design.fixed.names) if name != "Intercept"]
-    if slopes:
-        pm.modelcontext(None).add_coord("sigma_fixed", [design.fixed.names[j] for j in slopes])
-        to_slopes = (design.of_parameters().local @ design.transform.times(placed))[slopes]
-        pm.Deterministic("sigma_beta", pt.dot(to_slopes, own), dims="sigma_fixed")
+    names, to_slopes = spread.slopes()
+    if names:
+        pm.modelcontext(None).add_coord("sigma_fixed", names)
+        pm.Deterministic("sigma_beta", pt.dot(to_slopes @ placed, own), dims="sigma_fixed")
     return pt.dot(spread.times(priors.model.data.rows.frame, placed), own)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -12,7 +13,7 @@ from bayespline.engine.conditional import Conditional
 from bayespline.engine.elimination import Elimination
 from bayespline.engine.gaussian import GaussianLikelihood
 from bayespline.engine.laplace.approximation import Approximation, with_best_fixed_effects
-from bayespline.engine.laplace.mode import Observations, Point, find_mode, point_at
+from bayespline.engine.laplace.mode import EXACT, Observations, Point, find_mode, point_at
 from bayespline.engine.likelihood import Evaluation, Likelihood
 from bayespline.engine.parameters import NoiseParameter, Parameters, Roots
 from bayespline.engine.products import CrossProducts, cross_products
@@ -53,6 +54,9 @@ class LaplaceLikelihood(Likelihood):
     Each mode is sought from that of the best θ so far. So once a search has ended, an evaluation no
     longer depends on those before it.
     """
+
+    mode_tolerance = EXACT
+    """Newton's decrement at which a mode is accepted. The deviance's error is about its square root."""
 
     def __init__(self, rows: Observations, family: Family, restricted: bool, guess: np.ndarray) -> None:
         self.rows = rows
@@ -107,10 +111,18 @@ class LaplaceLikelihood(Likelihood):
     def approximation(self, start: Point, elimination: Elimination) -> Approximation:
         """At the mode that lies downhill of a start."""
         if self.restricted or not self.parameters.places:
-            return Approximation(*find_mode(start, elimination), self.restricted)
+            return Approximation(
+                *find_mode(start, elimination, tolerance=self.mode_tolerance), self.restricted
+            )
         is_near = self._anchor.deviance < math.inf and self._is_near(start)
         first = Approximation(*find_mode(start, elimination, with_fixed=not is_near), restricted=False)
         return with_best_fixed_effects(first, self.rounding + first.cancellation)
+
+    def rough(self) -> Self:
+        """A quicker copy, whose deviance is right to about 0.01."""
+        result = copy(self)
+        result.mode_tolerance = 1e-4
+        return result
 
     def starts(self) -> list[np.ndarray]:
         return [self._first_theta]

@@ -21,7 +21,7 @@ from bayespline.noise.families.family import Family, Response
 from bayespline.noise.families.links import Derivatives
 
 MAX_STEPS = 150
-_EXACT = 1e-19  # Newton's decrement, in deviance, at which log det H is right to about 1e-10
+EXACT = 1e-19  # Newton's decrement, in deviance, at which log det H is right to about 1e-10
 _NEAR = 1e-6  # the decrement below which a failure to fall any further is put down to rounding
 _SHORT_STEP = 1e-3  # in η over σ. Such a step is taken untested, since rounding may hide its gain
 _LONGEST_STEP = 30.0  # beyond the largest η, on the scale of a link that is not the identity
@@ -109,22 +109,24 @@ def point_at(rows: Observations, family: Family, elimination: Elimination, units
     return Point(rows, family, units, rows.offset + rows.matrix.times(elimination.coefficients(units)))
 
 
-def find_mode(point: Point, elimination: Elimination, with_fixed: bool = True) -> tuple[Point, Elimination]:
+def find_mode(
+    point: Point, elimination: Elimination, with_fixed: bool = True, tolerance: float = EXACT
+) -> tuple[Point, Elimination]:
     """The mode and its H, from a start and an H near that. Raises `LinAlgError` if there is no mode.
 
     An H serves for as long as its steps converge fast, since a new one costs several steps.
-    `with_fixed=False` holds the fixed effects where they are.
+    `with_fixed=False` holds the fixed effects where they are. `tolerance` is for the decrement.
     """
     is_observed = True
     previous = math.inf  # the decrement of the last step
     previous_fresh = math.inf  # and of the last one whose H was its own
     for _ in range(MAX_STEPS):
         step, decrement = _newton_step(point, elimination, with_fixed)
-        is_fresh = decrement < _EXACT or not decrement < previous / 50
+        is_fresh = decrement < tolerance or not decrement < previous / 50
         if is_fresh:
             elimination, is_observed = point.curvature(elimination.roots)
             step, decrement = _newton_step(point, elimination, with_fixed)
-            if is_observed and (decrement < _EXACT or previous_fresh / 2 < decrement < _NEAR):
+            if is_observed and (decrement < tolerance or previous_fresh / 2 < decrement < _NEAR):
                 return point, elimination
             previous_fresh = decrement
         better = _along(point, elimination, step, decrement, is_cautious=not is_observed)

@@ -56,7 +56,7 @@ class FisherLikelihood(LaplaceLikelihood):
     """Laplace's approximation with the expected information in its determinant."""
 
     def approximation(self, start: Point, elimination: Elimination) -> Approximation:
-        mode, _ = find_mode(start, elimination)
+        mode, _ = find_mode(start, elimination, tolerance=self.mode_tolerance)
         expected = Elimination(self.rows.products(mode.expected_information), elimination.roots)
         return _FisherApproximation(mode, expected, self.restricted)
 
