@@ -20,6 +20,7 @@ from bayespline.spline.penalty import Penalty
 from bayespline.studies.linearity import linearity_test
 from bayespline.studies.methods import compare_methods
 from bayespline.studies.models import compare
+from bayespline.studies.ratio import likelihood_ratio
 from bayespline.studies.study import study
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "equivalence",
     "gamm",
     "henderson",
+    "likelihood_ratio",
     "linearity_test",
     "mixed_design",
     "noise_band",

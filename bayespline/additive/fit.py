@@ -141,9 +141,7 @@ class GammFit(Summarised):
         >>> bs.gamm("y ~ arm + (1 | g)", table).tests().loc["arm"].round(3).tolist()
         [1.0, 2.0, 9.615, 0.09, nan]
         """
-        doubts = [*self._estimate.doubts, *self._check_notes()]
-        heading = ["The p-values assume that the model suits the data."] if doubts else []
-        return self._inference.tests(generator(0 if seed is None else seed), heading + doubts)
+        return self._inference.tests(generator(0 if seed is None else seed), doubts_of_tests(self))
 
     @property
     def aic(self) -> float:
@@ -396,6 +394,12 @@ def fit_of(estimate: Estimate) -> GammFit:
         converged=estimate.converged,
         _estimate=estimate,
     )
+
+
+def doubts_of_tests(fit: GammFit) -> list[str]:
+    """The fit's doubts and failed checks, to print under p-values that rest on it."""
+    doubts = [*fit._estimate.doubts, *fit._check_notes()]
+    return ["P-values assume that the model suits the data.", *doubts] if doubts else []
 
 
 def estimate_of(fit: GammFit) -> Estimate:

@@ -118,8 +118,11 @@ class FamilyModel(Model):
         return _own(point).family.draw(eta, self.response.weights, rng)
 
     def row_logliks(self, point: Evaluation, eta: np.ndarray) -> np.ndarray:
-        """log p(y | η) of each row in the fit."""
         return _own(point).family.loglik(self.response, eta)
+
+    def scores(self, point: Evaluation) -> np.ndarray:
+        """Their derivatives in η at the mode, times σ_w²."""
+        return _own(point).approximation.mode.derivatives.score
 
     def quantile_residuals(self, point: Evaluation, rng: np.random.Generator) -> np.ndarray:
         """Those of the rows in the fit, which are about standard normal if the model is right."""

@@ -112,6 +112,10 @@ class Model(ABC):
         noise = self.row_noise(point).draw(math.prod(eta.shape[:-1]), rng)
         return eta + point.sigma_w * noise.reshape(eta.shape)
 
+    def row_logliks(self, point: Evaluation, eta: np.ndarray) -> np.ndarray:
+        """log p(y | η) of each row in the fit. Under serial noise it is also given the rows before."""
+        return self.row_noise(point).row_logliks(self.y.values[self.data.used] - eta, point.sigma_w)
+
     def scatter(self, law: AdditiveLaw) -> np.ndarray:
         """Residuals of the rows in the fit, to draw around a curve on the link's scale."""
         return self.y.values[self.data.used] - self.predictor(law)

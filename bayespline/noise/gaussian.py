@@ -50,6 +50,13 @@ class RowNoise:
         weighted = residuals * self._roots
         return weighted if self.correlation is None else self.correlation.whiten(weighted)
 
+    @np.errstate(divide="ignore", invalid="ignore")  # a curve may leave no noise
+    def row_logliks(self, residuals: np.ndarray, sigma_w: float) -> np.ndarray:
+        """The log density of each row's noise, given that of the rows before it."""
+        innovation = 1.0 if self.correlation is None else self.correlation.innovation
+        squares = (self.whiten(residuals) / sigma_w) ** 2
+        return -(np.log(2 * np.pi * sigma_w**2 * innovation / self.weights) + squares) / 2
+
     def draw(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """Noise of the covariance Σ, of shape (draws, rows)."""
         if self.correlation is None:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from warnings import catch_warnings, filterwarnings
 
 from bayespline.inputs.arguments import warn
 from bayespline.progress import Progress as PatientProgress
 from bayespline.progress import in_notebook
 from bayespline.studies.replicates import Batch, describe, run_batch
 from bayespline.studies.setting import Setting
+from bayespline.studies.workers import as_finished, count_workers
 
 Job = tuple[int, range]
 """A setting's position, and some of its replicates."""
@@ -18,16 +18,14 @@ Job = tuple[int, range]
 
 def run(settings: Sequence[Setting], replicates: int, n_jobs: int | None, progress: bool) -> list[Batch]:
     """The batches in order: all of them, or after an interrupt those that had finished."""
-    from joblib import effective_n_jobs
-
     total = len(settings) * replicates
-    workers = max(effective_n_jobs(n_jobs), 1)
-    jobs = _jobs(settings, replicates, workers)
+    jobs = _jobs(settings, replicates, count_workers(n_jobs))
+    arguments = [(index, settings[index], numbers) for index, numbers in jobs]
     done: dict[Job, Batch] = {}
     try:
         with (
             _progress_bar(total, progress) as advance,
-            closing(_results(settings, jobs, n_jobs, workers)) as results,
+            closing(as_finished(run_batch, arguments, n_jobs)) as results,
         ):
             for batch in results:
                 done[batch.setting, batch.replicates] = batch
@@ -61,28 +59,6 @@ def _cost(setting: Setting) -> int:
     if setting.serial is not None:
         searches *= 10
     return (setting.n + 500) * searches
-
-
-def _results(
-    settings: Sequence[Setting], jobs: list[Job], n_jobs: int | None, workers: int
-) -> Generator[Batch, None, None]:
-    from joblib import Parallel, delayed
-    from joblib.parallel import get_active_backend
-
-    calls = [delayed(run_batch)(index, settings[index], numbers) for index, numbers in jobs]
-    if not getattr(get_active_backend()[0], "supports_return_generator", False):
-        with Parallel(n_jobs, batch_size=1) as parallel:  # this back end answers only when all is done
-            for start in range(0, len(calls), 4 * workers):
-                yield from parallel(calls[start : start + 4 * workers])
-        return
-    results = Parallel(n_jobs, batch_size=1, return_as="generator_unordered")(calls)
-    try:
-        for batch in results:  # noqa: UP028, since `yield from` would close it outside the filter below
-            yield batch
-    finally:
-        with catch_warnings():
-            filterwarnings("ignore", module="joblib")  # that it cancels the jobs which are left
-            results.close()
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -27,6 +26,7 @@ from bayespline.spline.penalty import CURVATURE, AnyPenalty, Penalty, checked_pe
 from bayespline.studies.replicates import Batch, Scores
 from bayespline.studies.schedule import run
 from bayespline.studies.setting import Setting
+from bayespline.studies.workers import check_n_jobs
 
 T = TypeVar("T")
 
@@ -107,10 +107,7 @@ def study(
     serial = _read_assumption(correlation, rules)
     x = choice("x", x, ("even", "uniform"))
     replicates = whole("replicates", replicates)
-    if n_jobs is not None and (
-        isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or not n_jobs
-    ):
-        raise ValueError(f"n_jobs={n_jobs!r} will not do; give a number of workers, or -1 for every core.")
+    check_n_jobs(n_jobs)
     progress = flag("progress", progress)
     rows = len(signals) * len(sizes) * len(levels) * len(phis) * replicates * len(rules)
     fits_in_memory(f"A table of {rows:,} rows", 13 * rows, "ask for fewer replicates or settings")

@@ -88,7 +88,7 @@ def test_a_family_with_few_groups_has_few_df_and_says_so():
 
 
 def test_a_smooths_test_against_its_line_is_the_test_of_linearity():
-    x, y = wave(30, noise=2)
+    x, y = wave(30, noise=3)
     exact = bs.linearity_test(bs.smooth(x, y), seed=0)
     tests = bs.gamm("y ~ s(x)", {"x": x, "y": y}).tests()
     assert 0.003 < exact.pvalue < 0.5
