@@ -1,14 +1,19 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
+import joblib
 import pytest
+from dask import distributed
 
 import bayespline as bs
+from bayespline.cli import command
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -16,6 +21,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def examples(page):
     return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def test_the_readmes_example_runs_outside_the_checkout(tmp_path):
@@ -30,18 +40,38 @@ def test_the_readmes_example_runs_outside_the_checkout(tmp_path):
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("page", ["noise", "posterior", "formulas"])
-def test_a_pages_examples_run(page, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    for code in examples(f"docs/{page}.md"):
-        exec(code, {})
-    assert "sigma_w" in capsys.readouterr().out
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """A folder that has the sample data, in which an example may write."""
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES[1:] if examples(page)], ids=lambda page: page.name)
+def test_a_pages_examples_run_in_order_without_a_warning(page, scratch, monkeypatch):
+    """Workers are threads here, since new processes would take longer than the examples."""
+    in_threads = partial(distributed.Client, processes=False, host="127.0.0.1", dashboard_address=None)
+    monkeypatch.setattr("dask.distributed.Client", in_threads)
+    names = {}
+    with joblib.parallel_config(backend="threading"):
+        for code in examples(page):
+            exec(code, names)
+
+
+@pytest.mark.parametrize(
+    "line", re.findall(r"^bayespline (fit .*)", (ROOT / "docs/command.md").read_text("utf-8"), re.MULTILINE)
+)
+def test_the_commands_examples_run(line, scratch, capsys):
+    assert command.main(shlex.split(line)) == 0
+    assert "Checks " in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / (file or page.name)
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
 
 
 def test_the_interface_page_has_every_public_name():
