@@ -62,7 +62,13 @@ def _with_best_scale(point: NoisyEvaluation) -> Optimum:
 
 
 def _settled(point: NoisyEvaluation) -> tuple[NoisyEvaluation, bool]:
-    """Choose λ on the working model and descend at that λ, in turn, until λ stays."""
+    """Choose λ on the working model and descend at that λ, in turn, until λ repeats.
+
+    A few outliers can make a stiff curve ask for a wiggly one, and that for the stiff one again.
+    The likeliest point of such a cycle wins.
+    """
+    earlier_thetas = []
+    points = []
     for _ in range(_MAX_UPDATES):
         old = point.likelihood.scale
         assert old is not None
@@ -73,8 +79,11 @@ def _settled(point: NoisyEvaluation) -> tuple[NoisyEvaluation, bool]:
             break
         tolerance = max(point.likelihood.rounding, 1e-7)
         point = cast(NoisyEvaluation, descend(moved.likelihood, moved, tolerance).point)
-        if np.abs(np.abs(working.theta) - np.abs(old.working.theta)).max() < _SETTLED:
-            return point, True
+        earlier_thetas.append(np.abs(old.working.theta))
+        points.append(point)
+        repeats = np.flatnonzero(np.abs(np.abs(working.theta) - earlier_thetas).max(axis=1) < _SETTLED)
+        if len(repeats):
+            return min(points[repeats[-1] :], key=lambda member: member.deviance), True
     return point, False
 
 

@@ -260,3 +260,11 @@ def test_bad_input_is_refused_with_its_cause(series, formula, arguments, message
 def test_other_families_have_no_noise_sd():
     with pytest.raises(ValueError, match="poisson family has no noise sd"):
         bs.gamm("y ~ 1", {"y": [1, 2, 3]}, family="poisson").noise_sd()
+
+
+def test_a_spread_that_alternates_between_stiff_and_wiggly_settles(data_folder):
+    quakes = pd.read_csv(data_folder / "quakes.csv").query("mag >= 4.5")
+    formula = "log(stations) ~ s(mag) + depth + lat + long"
+    fit = bs.gamm(formula, quakes, sigma="~ s(mag)")
+    assert fit.converged
+    assert fit.loglik > bs.gamm(formula, quakes, sigma="~ mag").loglik
