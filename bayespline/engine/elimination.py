@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bayespline.engine.coupling import mirror_upper
-from bayespline.engine.levelwise import factor_levels, lead_gradient
+from bayespline.engine.levelwise import lead_gradient
 from bayespline.engine.parameters import Roots
 from bayespline.engine.products import CrossProducts
 from bayespline.terms.term import Component
@@ -34,6 +34,7 @@ class Elimination:
         self.n = len(products.gram) - 1
         self.random = self.n - transform.p
         self._lead = transform.lead
+        self._inverses: dict[bool, np.ndarray] = {}
         self._scale = np.ones(self.n + 1)  # the diagonal part of Λ
         self._turns = []  # and its q × q blocks
         for component, coefficients, _ in transform.dense_blocks:
@@ -46,12 +47,11 @@ class Elimination:
         S = products.gram
         self._lead_log_det = 0.0
         if self._lead is not None:
-            root = np.ascontiguousarray(roots[self._lead.component])
-            self._unit_roots, self.lead_roots, self._lead_log_det = factor_levels(products.lead_gram, root)
-            if self._lead_log_det == -math.inf:
-                raise np.linalg.LinAlgError("A level's block is not positive definite.")
-            S = products.coupling.explained(self.lead_roots)
-            np.subtract(products.gram, S, out=S)
+            lead = products.reduced(roots[self._lead.component])
+            self._unit_roots = lead.unit_roots
+            self.lead_roots = lead.roots
+            self._lead_log_det = lead.log_det
+            S = lead.gram
         self._S = S
         M = self._between_roots(S, transposed=False)
         M = M if M.flags.f_contiguous else M.T
@@ -141,9 +141,13 @@ class Elimination:
         return self.with_lead(self.dense_units)
 
     def inverse(self, restricted: bool = True) -> np.ndarray:
-        """M⁻¹, padded with zeros to the size of the cross-products."""
+        """M⁻¹, padded with zeros to the size of the cross-products. It is kept, so do not change it."""
+        if restricted not in self._inverses:
+            self._inverses[restricted] = self._inverted(self._counted(restricted))
+        return self._inverses[restricted]
+
+    def _inverted(self, counted: int) -> np.ndarray:
         # With the later rows replaced by a huge diagonal, LAPACK leaves exactly that.
-        counted = self._counted(restricted)
         factor = self.factor.copy(order="F")
         factor[counted:] = 0
         np.einsum("ii->i", factor)[counted:] = 1e200

@@ -74,11 +74,11 @@ class GaussianEvaluation(Evaluation):
 
     def gradient_at(self, sigma_w: float) -> np.ndarray:
         """The gradient in θ with σ_w held at any value."""
-        inverse = self.elimination.inverse(self.likelihood.restricted)
         scaled = self.elimination.dense_units / sigma_w
-        inverse += scaled[:, None] * scaled
+        moments = scaled[:, None] * scaled
+        moments += self.elimination.inverse(self.likelihood.restricted)
         return self.likelihood.parameters.gradient(
-            self.theta, self.factors, self.elimination.gradient(inverse)
+            self.theta, self.factors, self.elimination.gradient(moments)
         )
 
     @cached_property

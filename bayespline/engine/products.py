@@ -2,16 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from bayespline.engine.coupling import Coupling, DenseCoupling, SparseCoupling
+from bayespline.engine.levelwise import factor_levels
 from bayespline.engine.matrix import ModelMatrix, Precision, Transform, weigh
 from bayespline.spline.compiled import kernel
 from bayespline.terms.term import LocalRows
+
+
+class Reduction(NamedTuple):
+    """The leading group eliminated at one Λ, where LLᵀ = ΛᵀGΛ + I for each level's cross-products G."""
+
+    unit_roots: np.ndarray
+    """L⁻¹, of shape (q, q, levels)."""
+    roots: np.ndarray
+    """L⁻¹Λᵀ, of the same shape."""
+    log_det: float
+    """Σ log det LLᵀ."""
+    gram: np.ndarray
+    """What is left of the dense cross-products."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +43,21 @@ class CrossProducts:
     """Of the leading group's columns with the dense ones and y."""
     origin: np.ndarray
     """Dense coefficients whose fit was taken out of y beforehand, to keep its digits."""
+    _latest: dict[bytes, Reduction] = field(default_factory=dict, init=False, repr=False)
+
+    def reduced(self, root: np.ndarray) -> Reduction:
+        """Eliminate the leading group. The latest result is kept, for scans of the other variances."""
+        key = root.tobytes()
+        if (reduction := self._latest.get(key)) is not None:
+            return reduction
+        self._latest.clear()
+        unit_roots, roots, log_det = factor_levels(self.lead_gram, np.ascontiguousarray(root))
+        if log_det == -math.inf:
+            raise np.linalg.LinAlgError("A level's block is not positive definite.")
+        gram = self.coupling.explained(roots)
+        np.subtract(self.gram, gram, out=gram)
+        reduction = self._latest[key] = Reduction(unit_roots, roots, log_det, gram)
+        return reduction
 
     @property
     def with_response(self) -> np.ndarray:

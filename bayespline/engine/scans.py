@@ -137,7 +137,7 @@ def ray_dips(point: GaussianEvaluation, ray: Ray, margin: float) -> list[Dip]:
     """The dips along a ray that may come within `margin` of the deviance at `point`."""
     walk = _Walk(point, ray, point.deviance + margin)
     below = walk.down()
-    probes = [*below[::-1], walk.start, *walk.up()]
+    probes = [*below[::-1], walk.start, *walk.up(below)]
     dips = []
     for i in _dips(np.array([probe.deviance for probe in probes]), len(below)):
         lower = probes[max(i - 1, 0)]
@@ -167,29 +167,45 @@ class _Walk:
 
     def may_dip(self, lower: _Probe, upper: _Probe) -> bool:
         """Whether the deviance between two probes may reach the ceiling: log det H rises, and Q falls."""
-        return bool(self.likelihood.deviance(upper.Q, lower.log_det) < self.ceiling)
+        return self._may_reach(upper.Q, lower.log_det)
+
+    def _may_reach(self, least_Q: float, least_log_det: float) -> bool:
+        return bool(self.likelihood.deviance(least_Q, least_log_det) < self.ceiling)
 
     def down(self) -> list[_Probe]:
+        """The probes below the start, of which the last is at t = 0."""
         zero = self._at(-math.inf) if self.ray.here > _LEAST else None
         if zero is None:
             return []
         probes = [self.start]
+        rise = 0.0  # the least that Q gains in the next stride, since it is convex in t
         for log_t in np.arange(self.ray.here - _STRIDE, _LEAST, -_STRIDE):
-            is_all_but_zero = probes[-1].log_det < zero.log_det + 0.3
-            if is_all_but_zero or not self.may_dip(zero, probes[-1]):
+            last = probes[-1]
+            is_all_but_zero = last.log_det < zero.log_det + 0.3
+            if is_all_but_zero or not self._may_reach(last.Q + rise, zero.log_det):
                 break
-            probes.append(self._at(log_t) or probes[-1])
+            probe = self._at(log_t) or last
+            rise = (probe.Q - last.Q) * math.exp(-_STRIDE) if probe.deviance > last.deviance else 0.0
+            probes.append(probe)
         return [*probes[1:], zero]
 
-    def up(self) -> list[_Probe]:
+    def up(self, below: list[_Probe]) -> list[_Probe]:
+        """The probes above the start."""
         end = max(self.ray.here + 7, *map(_greatest, self.ray.grown))
         free = self._at(end)
         probes = [self.start]
+        # The least that log det H gains in the next stride, since it is convex in log t.
+        rise = self.start.log_det - below[0].log_det if len(below) > 1 else 0.0
         for log_t in np.arange(max(self.ray.here + _STRIDE, _LEAST / 3), end, _STRIDE):
-            if free is not None and not self.may_dip(probes[-1], free):
+            last = probes[-1]
+            is_uphill = last is self.start or last.deviance > probes[-2].deviance
+            least_log_det = last.log_det + rise if is_uphill else last.log_det
+            if free is not None and not self._may_reach(free.Q, least_log_det):
                 break
             if (probe := self._at(log_t)) is None:
                 break
+            if last is not self.start:
+                rise = probe.log_det - last.log_det
             probes.append(probe)
         return probes[1:]
 

@@ -54,13 +54,11 @@ class Approximation:
         return 4 * math.ulp(self.deviance) + 1e-15 * of_eta
 
     @cached_property
-    def _inverse(self) -> np.ndarray:
-        return self.elimination.inverse(self.restricted)
-
-    @cached_property
     def variances(self) -> np.ndarray:
         """h for each row."""
-        return row_covariances(self.mode.rows.matrix, self.elimination, self._inverse)
+        return row_covariances(
+            self.mode.rows.matrix, self.elimination, self.elimination.inverse(self.restricted)
+        )
 
     @cached_property
     def _through_weights(self) -> np.ndarray:
@@ -80,7 +78,7 @@ class Approximation:
 
     def in_roots(self) -> dict[Component, np.ndarray]:
         """The deviance's gradient in each Λ."""
-        gradient = self.elimination.gradient(self._inverse)
+        gradient = self.elimination.gradient(self.elimination.inverse(self.restricted))
         for component, own, _ in self.mode.rows.matrix.transform.blocks:
             root = self.elimination.roots[component]
             gradient[component] += _in_root(root, self.in_coefficients[own], self.mode.units[own])
