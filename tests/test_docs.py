@@ -50,7 +50,7 @@ def scratch(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", [page for page in PAGES[1:] if examples(page)], ids=lambda page: page.name)
 def test_a_pages_examples_run_in_order_without_a_warning(page, scratch, monkeypatch):
     """Workers are threads here, since new processes would take longer than the examples."""
-    local = {"host": "127.0.0.1", "dashboard_address": None}
+    local = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
     local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     in_threads = partial(distributed.Client, processes=False, **local)
     monkeypatch.setattr("dask.distributed.Client", in_threads)
