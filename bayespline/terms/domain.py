@@ -74,6 +74,8 @@ class Domain:
 
     def check_varies(self, x: np.ndarray, where: str) -> None:
         """Refuse the values in the rows of one curve, if they are all the same."""
+        if self.k == 1:
+            raise ValueError(f"There is 1 distinct x value in {self.axis.name}; a curve needs more.")
         if len(x) == 0 or x.min() == x.max():
             raise ValueError(f"{self.axis.name} has fewer than 2 distinct values{where}; a curve needs more.")
 

@@ -54,9 +54,17 @@ def test_a_back_end_without_generators_is_served_too():
     assert_same(table, study())
 
 
+@pytest.fixture
+def interrupt():
+    """Press Ctrl-C, even in a background job, which starts out ignoring it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda *_: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_an_interrupt_returns_the_finished_rows(n_jobs):
-    signals = after(0, lambda: signal.raise_signal(signal.SIGINT))
+def test_an_interrupt_returns_the_finished_rows(n_jobs, interrupt):
+    signals = after(0, interrupt)
     with (
         joblib.parallel_config(backend="threading"),
         pytest.warns(UserWarning, match="interrupted") as caught,
@@ -67,9 +75,9 @@ def test_an_interrupt_returns_the_finished_rows(n_jobs):
     assert_same(table, table.iloc[:, :5].merge(study()))
 
 
-def test_an_interrupt_before_any_row_gives_an_empty_table():
+def test_an_interrupt_before_any_row_gives_an_empty_table(interrupt):
     with pytest.warns(UserWarning, match="its 0 finished replicates of 50"):
-        table = study({"s": lambda x: signal.raise_signal(signal.SIGINT)})
+        table = study({"s": interrupt})
     assert table.shape == (0, 11)
 
 

@@ -125,6 +125,6 @@ class Inference:
         if singular and len(df):
             notes.append(
                 f"The df and p-values of fixed effects are only approximate, since they take the zero "
-                f"variance in {', '.join(dict.fromkeys(singular))} as known."
+                f"variance of {', '.join(dict.fromkeys(singular))} as known."
             )
         return notes
