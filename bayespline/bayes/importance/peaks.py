@@ -14,6 +14,9 @@ from bayespline.engine.parameters import triangular
 _NEGLIGIBLE = 12.0
 """A peak whose log mass is so far below the greatest is left out."""
 
+_FAINT = 5.0
+"""A ridge is followed until its log density has fallen so far."""
+
 _LONGEST_STEP = 3.0
 _WIDEST = 3.0
 """The greatest sd of an approximation. On a plateau, the curvature says nothing of the width."""
@@ -33,7 +36,7 @@ class Surface(Protocol):
 
 
 class Peak(NamedTuple):
-    """A local maximum."""
+    """A local maximum, or a point on the crest of a ridge."""
 
     place: np.ndarray
     height: float
@@ -53,7 +56,7 @@ class Peak(NamedTuple):
 def find_peaks(
     surface: Surface, starts: Sequence[np.ndarray], probes: Sequence[tuple[int, float]]
 ) -> list[Peak]:
-    """The peaks that matter, the heaviest first. There are none if no start has a density.
+    """The peaks that matter, and then the bends of their ridges. There are none if no start has a density.
 
     A probe holds one coordinate at a value while the others climb, and then lets go. That finds the
     peak at which other terms have taken over one term's work.
@@ -67,18 +70,45 @@ def find_peaks(
             abs(value - peak.place[coordinate]) < 3 * np.linalg.norm(peak.root[coordinate]) for peak in peaks
         ):
             continue
-        is_held = np.arange(len(best.place)) == coordinate
-        if (first := surface.slope(np.where(is_held, value, best.place))) is None:
+        start = best.place.copy()
+        start[coordinate] = value
+        if (first := surface.slope(start)) is None:
             continue
-        covariance = best.root @ best.root.T
-        covariance -= (
-            np.outer(covariance[coordinate], covariance[coordinate]) / covariance[coordinate, coordinate]
-        )
-        held = _climb(surface, first, covariance, [], tolerance=0.1, steps=15)
+        held = _climb_across(surface, first, best, coordinate)
         if held.height > best.height - 2 * _NEGLIGIBLE:
             _add_peak(peaks, surface, held)
     peaks.sort(key=lambda peak: -peak.log_mass)
-    return [peak for peak in peaks if peak.log_mass > peaks[0].log_mass - _NEGLIGIBLE]
+    peaks = [peak for peak in peaks if peak.log_mass > peaks[0].log_mass - _NEGLIGIBLE]
+    return peaks + [bend for peak in peaks for bend in _bends(surface, peak)]
+
+
+def _bends(surface: Surface, peak: Peak) -> list[Peak]:
+    """Approximations along the ridges that curve away from a peak, where its own would not reach.
+
+    Such a ridge forms where the data know the sum of two variances, but not its parts.
+    """
+    bends = []
+    for coordinate, row in enumerate(peak.root):
+        for step in np.outer([-1.5, 1.5], peak.root @ row / np.linalg.norm(row)):
+            place = peak.place
+            for _ in range(6):
+                if (straight := surface.slope(place + step)) is None:
+                    break
+                crest = _climb_across(surface, straight, peak, coordinate)
+                if crest.height < peak.height - _FAINT:
+                    break
+                if crest.height > straight.height + 1.5:
+                    bends.append(Peak(crest.place, crest.height, _root_at(surface, crest, peak.root)))
+                step = crest.place - place
+                place = crest.place
+    return bends
+
+
+def _climb_across(surface: Surface, start: Slope, peak: Peak, coordinate: int) -> Slope:
+    """Roughly, with one coordinate held."""
+    covariance = peak.root @ peak.root.T
+    along = covariance[coordinate]
+    return _climb(surface, start, covariance - np.outer(along, along) / along[coordinate], [], 0.2, steps=15)
 
 
 def _add_peak(peaks: list[Peak], surface: Surface, start: Slope | None) -> None:

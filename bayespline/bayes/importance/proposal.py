@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -87,6 +87,10 @@ class Proposal:
         """The mixture of several, in proportion to their sizes."""
         shares = np.concatenate([size * each.shares for each, size in zip(proposals, sizes, strict=True)])
         return cls([part for each in proposals for part in each.parts], shares / shares.sum())
+
+    def widened(self) -> Proposal:
+        """With each part twice as wide, and heavy tails."""
+        return Proposal([replace(part, root=2 * part.root, dof=4) for part in self.parts], self.shares)
 
     def by_part(self, places: np.ndarray) -> np.ndarray:
         """The log of each part's share of the density, of shape (parts, places)."""

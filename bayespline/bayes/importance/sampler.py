@@ -21,8 +21,11 @@ GREATEST_K = 0.7
 _SLIGHT = 0.005
 """A share of the weight that cannot move a result."""
 
-_GUARD = 0.08
-"""The share of draws that come from wide laws around the peaks, which keeps the weights bounded."""
+_GUARD = 0.05
+"""The share of draws from wide laws around the peaks, and again from the widened proposal.
+
+They keep the weights bounded, and find mass that the proposal lacks.
+"""
 
 _MOST_TRIALS = 10
 _MOST_PER_EFFECTIVE = 15
@@ -130,7 +133,7 @@ def weighted_draws(target: Target, peaks: Sequence[Peak], goal: float, rng: np.r
     size = len(peaks[0].place)
 
     def drawn(count: int) -> tuple[Proposal, np.ndarray]:
-        proposal = Proposal.blend([fitted, guard], [1 - _GUARD, _GUARD])
+        proposal = Proposal.blend([fitted, fitted.widened(), guard], [1 - 2 * _GUARD, _GUARD, _GUARD])
         return proposal, proposal.draws(count, rng)
 
     trials: list[_Batch] = []
