@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from oracle import Oracle, mp
+from oracle import Oracle
 
 import bayespline as bs
 from bayespline.spline.knots import quantile_knots
@@ -30,12 +30,7 @@ def hat_matrix(split, x, w, lam):
 
 
 def exact_hat_matrix(knots, x, w, lam, natural):
-    oracle = Oracle(knots, np.ones(len(knots)), (0, 0, 1))
-    B = mp.matrix([oracle.row(float(v)) for v in x])
-    W = mp.diag([mp.mpf(float(v)) for v in w])
-    ends = mp.matrix([oracle.row(float(v), 2) for v in knots[[0, -1]]])
-    system = B.T * W * B + mp.mpf(lam) * oracle.P + ends.T * ends * (mp.mpf(10) ** 50 * natural)
-    return np.array((B * system**-1 * B.T * W).tolist(), float)
+    return Oracle(knots, np.ones(len(knots)), (0, 0, 1)).hat_matrix(x, w, lam, natural)
 
 
 @pytest.mark.parametrize("spacing", SPACINGS)
