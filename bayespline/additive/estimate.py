@@ -37,6 +37,10 @@ class Estimate:
             likelihood, optimum = model.search(restricted)
         return cls(model, likelihood, *optimum)
 
+    def by_method(self, restricted: bool) -> Estimate:
+        """Itself, or the same model's by the other likelihood."""
+        return self if restricted == self.likelihood.restricted else Estimate.of(self.model, restricted)
+
     @cached_property
     def curvature(self) -> Curvature:
         """Of the likelihood at its peak."""

@@ -6,15 +6,12 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import linalg
-from scipy.special import chdtrc
 
 from bayespline.additive.estimate import Estimate
 from bayespline.additive.fit import GammFit, doubts_of_tests, estimate_of
 from bayespline.additive.gamm import gamm
 from bayespline.additive.generalised import FamilyModel
 from bayespline.additive.inference.criteria import parameter_count
-from bayespline.additive.inference.satterthwaite import FEW, Satterthwaite
 from bayespline.additive.inference.variances import TIE
 from bayespline.engine.threads import one_thread
 from bayespline.inputs.arguments import Seed, generator, instance, whole
@@ -22,6 +19,7 @@ from bayespline.noise.serial import AR1
 from bayespline.report import Summarised, Summary, show, summarise
 from bayespline.smoothing.fit import SplineFit, problem_of
 from bayespline.spline.penalty import Penalty
+from bayespline.studies.comparison.approximation import approximate_pvalue
 from bayespline.studies.comparison.bootstrap import Pair, null_statistics
 from bayespline.studies.comparison.nesting import Nesting, NotNested, nesting
 from bayespline.studies.comparison.rows import FittedRows
@@ -48,7 +46,7 @@ class LikelihoodRatio(Summarised):
     method : {"reml", "ml"}
         The likelihood that was used.
     draws : int
-        The bootstrap draws on which the p-value rests; 0 if it is from a χ².
+        The bootstrap draws on which the p-value rests; 0 without one.
     """
 
     statistic: float
@@ -91,7 +89,8 @@ def likelihood_ratio(
     draws : int
         The size of a parametric bootstrap, each draw of which fits both models to responses simulated from
         the smaller, with new groups. With 0 the p-value is from a χ², or from a mixture of them where
-        the smaller model has a parameter at its edge, as a variance is at 0.
+        the smaller model has a parameter at its edge, as a variance is at 0. Fixed effects that have under
+        15 degrees of freedom, for which a χ² is far off, get the p-value of their F test.
     seed : int or numpy.random.Generator, optional
     n_jobs : int, optional
         joblib's workers, as in `study`. The result is the same on any number.
@@ -125,7 +124,7 @@ def likelihood_ratio(
         _refuse_repeats(given[0])
 
     restricted = nested.has_same_fixed and all(each.likelihood.restricted for each in given)
-    null, other = (_by_method(each, restricted) for each in given)
+    null, other = (each.by_method(restricted) for each in given)
     pair = Pair(null, other.model, _coding_constant(null, other, nested) if restricted else 0.0)
     gain = pair.gain(null, other)
     statistic = gain if gain > TIE else 0.0
@@ -137,8 +136,8 @@ def likelihood_ratio(
         pvalue = (1 + as_large) / (1 + draws)
         notes += _notes_on_draws(pvalue, draws, len(statistics))
     else:
-        pvalue = _mixture_tail(statistic, df, min(nested.bounded, df))
-        notes += _notes_on_the_law(statistic, df, other, nested)
+        pvalue, note = approximate_pvalue(statistic, df, *given, nested)
+        notes.append(f"{note} Give draws=999 for a parametric bootstrap.")
     method = "reml" if restricted else "ml"
     return LikelihoodRatio(float(statistic), df, float(pvalue), method, draws, tuple(notes), fits)
 
@@ -195,24 +194,10 @@ def _refuse_repeats(estimate: Estimate) -> None:
         )
 
 
-def _by_method(estimate: Estimate, restricted: bool) -> Estimate:
-    return (
-        estimate if estimate.likelihood.restricted == restricted else Estimate.of(estimate.model, restricted)
-    )
-
-
 def _coding_constant(small: Estimate, large: Estimate, nested: Nesting) -> float:
     """A restricted deviance holds log det FᵀV⁻¹F, which changes with the basis F of one span."""
     of_scales = small.model.design.transform.log_det_fixed - large.model.design.transform.log_det_fixed
     return of_scales + 2 * float(np.linalg.slogdet(nested.fixed)[1])
-
-
-def _mixture_tail(statistic: float, df: int, bounded: int) -> float:
-    """Each bounded parameter leaves its edge in half of all samples, and only then adds to the χ²."""
-    if statistic == 0:
-        return 1.0
-    held = range(min(bounded, df - 1) + 1)
-    return sum(math.comb(bounded, count) / 2**bounded * chdtrc(df - count, statistic) for count in held)
 
 
 def _notes_on_fits(
@@ -239,32 +224,6 @@ def _notes_on_draws(pvalue: float, draws: int, tried: int) -> list[str]:
     if draws < tried:
         notes.append(f"{tried - draws:,} more simulated response(s) could not be fitted, and are left out.")
     return notes
-
-
-def _notes_on_the_law(statistic: float, df: int, large: Estimate, nested: Nesting) -> list[str]:
-    notes = ["The p-value is approximate: it is from a χ², which holds in large samples."]
-    if nested.bounded:
-        notes = [
-            f"The p-value is only approximate: small holds {nested.bounded} parameter(s) on the boundary, as "
-            f"a variance is at 0, so it is from a mixture of χ². A plain χ² on {df} df, as in R's anova, "
-            f"gives {show(chdtrc(df, statistic))}."
-        ]
-    if not nested.has_same_fixed and _has_little_freedom(large, nested):
-        notes.append(
-            "These fixed effects rest on so few groups or rows that this p-value is too small. Use the "
-            "bootstrap, or the larger fit's tests()."
-        )
-    return [*notes[:-1], f"{notes[-1]} Give draws=999 for a parametric bootstrap."]
-
-
-def _has_little_freedom(large: Estimate, nested: Nesting) -> bool:
-    design = large.model.design
-    freedom = Satterthwaite(large)
-    if freedom.is_gaussian and design.transform.p > design.matrix.rows / 10:  # ML's σ_w is then too small
-        return True
-    tested = linalg.null_space(nested.fixed.T).T
-    with one_thread(design.transform.n):
-        return freedom.may_have_few and freedom.joint(tested) < FEW
 
 
 def _described(fit: GammFit) -> str:

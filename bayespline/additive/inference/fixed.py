@@ -51,7 +51,7 @@ def fixed_tests(freedom: Satterthwaite) -> dict[str, Test]:
         own = coefficients[owners == term]
         basis = np.linalg.qr((np.vstack([ignored, own]) @ root).T)[0][:, len(ignored) :]
         contrasts = linalg.solve_triangular(root, basis, lower=True, trans="T").T if len(own) else own
-        tests[bare(term)] = _joint_test(freedom, contrasts)
+        tests[bare(term)] = joint_test(freedom, contrasts)
     return tests
 
 
@@ -87,7 +87,8 @@ def _contains(fixed: Fixed, outer: str, inner: str) -> bool:
     return _operands(outer) > _operands(inner) and more <= fixed.expression.factors
 
 
-def _joint_test(freedom: Satterthwaite, contrasts: np.ndarray) -> Test:
+def joint_test(freedom: Satterthwaite, contrasts: np.ndarray) -> Test:
+    """That all these contrasts are 0."""
     df = len(contrasts)
     if df == 0:
         return UNTESTED

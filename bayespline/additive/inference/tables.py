@@ -47,8 +47,7 @@ class Inference:
 
     @cached_property
     def _restricted(self) -> Estimate:
-        estimate = self.estimate
-        return estimate if estimate.likelihood.restricted else Estimate.of(estimate.model, restricted=True)
+        return self.estimate.by_method(restricted=True)
 
     def fixed_effects(self) -> pd.DataFrame:
         return self._coefficients.copy()

@@ -35,8 +35,3 @@ def rows_of():
 @pytest.fixture
 def series():
     return pd.read_csv(HERE.parent / "series.csv")
-
-
-@pytest.fixture
-def curves():
-    return pd.read_csv(HERE.parent / "curves.csv")

@@ -144,13 +144,16 @@ def arms():
     return fitted(table, "(1 | g)"), fitted(table, "arm + (1 | g)")
 
 
-def test_with_six_groups_the_bootstrap_finds_the_exact_pvalue_and_the_chi_square_is_doubted(arms):
-    exact = arms[1].tests().loc["arm", "pvalue"]
+def test_with_six_groups_the_pvalue_is_the_exact_one_and_not_the_chi_squares(arms):
+    means = arms[0].to_frame().groupby("g")["y"].mean()
+    exact = stats.ttest_ind(means[:3], means[3:]).pvalue
     error = np.sqrt(exact * (1 - exact) / 250)
     assert bs.likelihood_ratio(*arms, draws=250, seed=0).pvalue == pytest.approx(exact, abs=2.5 * error)
     plain = bs.likelihood_ratio(*arms)
-    assert plain.pvalue < exact - 2.5 * error
-    assert "this p-value is too small" in text_of(plain)
+    assert plain.pvalue == pytest.approx(exact, rel=1e-4)
+    chi_square = stats.chi2.sf(plain.statistic, 1)
+    assert chi_square < exact - 2.5 * error
+    assert f"as in R's anova, gives {chi_square:.4g}" in text_of(plain)
 
 
 def test_the_bootstrap_is_the_same_on_any_number_of_workers(arms):
