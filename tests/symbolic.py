@@ -1,7 +1,15 @@
 """Reading values off a PyMC model."""
 
+import functools
+
 import numpy as np
+import pymc as pm
 from scipy.special import logit
+
+from bayespline.bayes.versions import quietly
+
+with quietly():
+    import arviz as az
 
 
 def function_of(model, outputs):
@@ -29,3 +37,28 @@ def at_the_fit(fit):
     if fit.phi:
         point["phi_logodds__"] = logit(fit.phi)
     return point | {"sigma_w_log__": np.log(fit.sigma_w)}
+
+
+def scatter_in_place_of_sampling(monkeypatch, rng, centre, spread):
+    """Make the sampler give points scattered around a given one, or else around 0."""
+
+    def sample(draws, chains, **options):
+        model = pm.modelcontext(None)
+        variables = model.free_RVs + model.deterministics
+        values = function_of(model, variables)
+        start = {each.name: centre.get(each.name, np.zeros(each.type.shape)) for each in model.value_vars}
+        rows = [
+            values({name: rng.normal(value, spread) for name, value in start.items()})
+            for _ in range(chains * draws)
+        ]
+        arrays = {
+            each.name: np.reshape(drawn, (chains, draws, *np.shape(drawn[0])))
+            for each, drawn in zip(variables, zip(*rows, strict=True), strict=True)
+        }
+        coords = {name: list(labels) for name, labels in model.coords.items()}
+        dims = {name: list(own) for name, own in model.named_vars_to_dims.items()}
+        if az.__version__.startswith("0."):
+            return az.from_dict(arrays, coords=coords, dims=dims)
+        return az.from_dict({"posterior": arrays}, coords=coords, dims=dims)
+
+    monkeypatch.setattr(pm, "sample", functools.wraps(pm.sample)(sample))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.axes import Axes
+from symbolic import scatter_in_place_of_sampling
 
 import bayespline as bs
 
@@ -74,11 +75,12 @@ def result_of(kind):
     name, _, method = kind.partition(": ")
     if not method:
         return fit_of(name)
-    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore", category=UserWarning):
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):
         if method in ("collapsed", "hierarchical"):
-            from symbolic import scatter_in_place_of_sampling
-
-            scatter_in_place_of_sampling(patch, {}, 0.3, np.random.default_rng(0))
+            scatter_in_place_of_sampling(patch, np.random.default_rng(0), {}, 0.3)
         return bs.posterior(fit_of(name), method=method, draws=25, chains=2, seed=0)
 
 

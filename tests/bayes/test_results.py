@@ -4,10 +4,9 @@ import functools
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 from scipy import stats
-from symbolic import at_the_fit, function_of
+from symbolic import at_the_fit, scatter_in_place_of_sampling
 
 import bayespline as bs
 from bayespline.bayes.versions import quietly
@@ -26,31 +25,7 @@ def sleep(data_folder):
 
 @pytest.fixture
 def scattered(monkeypatch, rng):
-    """Puts in the sampler's place some points scattered around a given one, or else around 0."""
-
-    def around(centre, spread):
-        def sample(draws, chains, **options):
-            model = pm.modelcontext(None)
-            variables = model.free_RVs + model.deterministics
-            values = function_of(model, variables)
-            start = {each.name: centre.get(each.name, np.zeros(each.type.shape)) for each in model.value_vars}
-            rows = [
-                values({name: rng.normal(value, spread) for name, value in start.items()})
-                for _ in range(chains * draws)
-            ]
-            arrays = {
-                each.name: np.reshape(drawn, (chains, draws, *np.shape(drawn[0])))
-                for each, drawn in zip(variables, zip(*rows, strict=True), strict=True)
-            }
-            coords = {name: list(labels) for name, labels in model.coords.items()}
-            dims = {name: list(own) for name, own in model.named_vars_to_dims.items()}
-            if az.__version__.startswith("0."):
-                return az.from_dict(arrays, coords=coords, dims=dims)
-            return az.from_dict({"posterior": arrays}, coords=coords, dims=dims)
-
-        monkeypatch.setattr(pm, "sample", functools.wraps(pm.sample)(sample))
-
-    return around
+    return functools.partial(scatter_in_place_of_sampling, monkeypatch, rng)
 
 
 def test_arviz_shows_each_variance_once(sleep, scattered):
