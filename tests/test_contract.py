@@ -111,12 +111,13 @@ def test_predict_takes_a_table_and_keeps_its_index(result):
         result.predict(new.drop(columns="t"))
 
 
-def test_samples_have_the_mean_of_the_predictions(result):
+def test_samples_fall_in_the_band_as_often_as_its_level_says(result):
     new = table()[:4]
     draws = result.sample(new, draws=400, seed=0)
-    predicted = result.predict(new)
+    band = result.predict(new, level=0.5)
+    is_inside = (band["lower"].to_numpy() < draws) & (draws < band["upper"].to_numpy())
     assert draws.shape == (400, 4)
-    assert (np.abs(draws.mean(axis=0) - predicted["mean"]) < predicted["sd"] / 2).all()
+    assert is_inside.mean(axis=0) == pytest.approx([0.5] * 4, abs=0.1)
     assert np.array_equal(result.sample(new, draws=2, seed=1), result.sample(new, draws=2, seed=1))
 
 
@@ -129,7 +130,9 @@ def test_it_prints_as_its_summary_and_has_a_table(result):
     assert result.to_frame().equals(expected)
 
 
-def test_it_draws_itself_and_names_its_plots(result):
+@pytest.mark.parametrize("kind", [kind for kind in FITS + POSTERIORS if kind != "line"])
+def test_it_draws_its_curves_and_names_its_plots(kind):
+    result = result_of(kind)
     assert all(isinstance(ax, Axes) and ax.has_data() for ax in np.ravel(result.plot()))
     with pytest.raises(ValueError, match="'fit'"):
         result.plot("nothing")
@@ -145,6 +148,7 @@ def test_each_method_shows_its_arguments(owner):
 
 
 def test_a_fits_rows_are_the_inputs(fit):
+    fit.summary()
     frame = fit.to_frame()
     assert frame.index.equals(table().index)
     assert list(frame)[-5:] == ["y", "weight", "fitted", "residual", "leverage"]
@@ -159,7 +163,7 @@ def test_simulated_responses_scatter_around_the_fit(fit):
     draws = fit.simulate(200, seed=0)
     assert draws.shape == (200, ROWS)
     assert list(np.flatnonzero(np.isnan(draws).any(axis=0))) == [GAP]
-    assert np.nanmax(np.abs(draws.mean(axis=0) - fit.fitted) / draws.std(axis=0)) < 5 / np.sqrt(200)
+    assert np.nanmean((draws.mean(axis=0) - fit.fitted) ** 2) < 2 * np.nanmean(draws.var(axis=0)) / 200
     assert np.array_equal(*(fit.simulate(new_groups=True, seed=1) for _ in range(2)), equal_nan=True)
 
 

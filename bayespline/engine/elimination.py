@@ -153,6 +153,7 @@ class Elimination:
         np.einsum("ii->i", factor)[counted:] = 1e200
         inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T
         mirror_upper(inverse)
+        inverse.flags.writeable = False
         return inverse
 
     def inverse_block(self, coefficients: slice, restricted: bool = True) -> np.ndarray:

@@ -105,8 +105,7 @@ class SmoothTests:
         own = self.estimate.model.design.transform.block_of(component).coefficients
         total = 0.0
         for row in self._inverse[own]:
-            units = elimination.with_lead(row)
-            units[elimination.random : elimination.n] = 0
+            units = np.delete(elimination.with_lead(row), slice(elimination.random, elimination.n))
             total += 1 - units @ units
         return max(total, 0)
 
