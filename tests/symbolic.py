@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import pymc as pm
+from scipy.optimize import minimize
 from scipy.special import logit
 
 from bayespline.bayes.versions import quietly
@@ -39,18 +40,43 @@ def at_the_fit(fit):
     return point | {"sigma_w_log__": np.log(fit.sigma_w)}
 
 
-def scatter_in_place_of_sampling(monkeypatch, rng, centre, spread):
-    """Make the sampler give points scattered around a given one, or else around 0."""
+def with_gradient(model):
+    """The log density and its gradient, as a function of all the model's values in one vector."""
+    names = [each.name for each in model.value_vars]
+    shapes = [np.shape(value) for value in map(model.initial_point().get, names)]
+    ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
+    both = model.compile_fn([model.logp(), model.dlogp()], inputs=model.value_vars, mode="FAST_COMPILE")
+
+    def point_of(vector):
+        return {
+            n: part.reshape(s) for n, part, s in zip(names, np.split(vector, ends[:-1]), shapes, strict=True)
+        }
+
+    return lambda vector: both(point_of(vector)), point_of, ends[-1]
+
+
+def assert_gradient_matches_differences(model, rng):
+    """Along one random line, which is all that NUTS needs of a model beyond its density."""
+    function, _, size = with_gradient(model)
+    at, direction = rng.normal(0, 0.5, (2, size))
+    change = function(at + 1e-5 * direction)[0] - function(at - 1e-5 * direction)[0]
+    np.testing.assert_allclose(function(at)[1] @ direction, change / 2e-5, rtol=1e-6)
+
+
+def mode_of(model):
+    """The point of the greatest density."""
+    function, point_of, size = with_gradient(model)
+    found = minimize(lambda vector: [-each for each in function(vector)], np.zeros(size), jac=True, tol=1e-4)
+    return point_of(found.x)
+
+
+def replace_sampler(monkeypatch, points_of):
+    """Put in the sampler's place a function from a model and a count to so many of its points."""
 
     def sample(draws, chains, **options):
         model = pm.modelcontext(None)
         variables = model.free_RVs + model.deterministics
-        values = function_of(model, variables)
-        start = {each.name: centre.get(each.name, np.zeros(each.type.shape)) for each in model.value_vars}
-        rows = [
-            values({name: rng.normal(value, spread) for name, value in start.items()})
-            for _ in range(chains * draws)
-        ]
+        rows = map(function_of(model, variables), points_of(model, chains * draws))
         arrays = {
             each.name: np.reshape(drawn, (chains, draws, *np.shape(drawn[0])))
             for each, drawn in zip(variables, zip(*rows, strict=True), strict=True)
@@ -62,3 +88,13 @@ def scatter_in_place_of_sampling(monkeypatch, rng, centre, spread):
         return az.from_dict({"posterior": arrays}, coords=coords, dims=dims)
 
     monkeypatch.setattr(pm, "sample", functools.wraps(pm.sample)(sample))
+
+
+def scatter_in_place_of_sampling(monkeypatch, rng, centre, spread):
+    """Make the sampler give points scattered around a given one, or else around 0."""
+
+    def points_of(model, count):
+        start = {each.name: centre.get(each.name, np.zeros(each.type.shape)) for each in model.value_vars}
+        return [{name: rng.normal(value, spread) for name, value in start.items()} for _ in range(count)]
+
+    replace_sampler(monkeypatch, points_of)

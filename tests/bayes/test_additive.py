@@ -1,17 +1,13 @@
-"""The posterior of an additive mixed model."""
-
-import pickle
+"""The PyMC forms of an additive mixed model, as algebra."""
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
-from symbolic import at_the_fit, evaluate
+from symbolic import assert_gradient_matches_differences, at_the_fit, evaluate
 
 import bayespline as bs
-
-QUICK = {"chains": 2, "cores": 1, "tune": 500, "progressbar": False, "seed": 1}
 
 
 @pytest.fixture(scope="module")
@@ -60,37 +56,10 @@ def test_correlations_are_uniform_over_matrices(table):
         assert stats.kstest(column, stats.beta(1.5, 1.5, -1, 2).cdf).pvalue > 0.001
 
 
-def test_one_smooth_has_the_exact_posterior(table):
-    table = table.assign(x=table.x.round(1), y=np.sin(8 * table.x) + table.z)
-    post = bs.posterior(bs.gamm("y ~ s(x)", table), pointwise=True, **QUICK)
-    exact = bs.posterior(bs.smooth("x", "y", data=table), draws=10_000, seed=1)
-    assert post._account.priors["sigma_s[s(x)]"] == exact._account.priors["sigma_s"]
-    ours, theirs = post.to_frame(), exact.to_frame()
-    for name, other in {"sigma_s[s(x)]": "sigma_s", "sigma_w": "sigma_w", "edf": "edf"}.items():
-        assert np.mean(ours[name] < theirs[other].median()) == pytest.approx(0.5, abs=0.05)
-    np.testing.assert_allclose(ours["smooth_edf[s(x)]"], ours["edf"] - 1)
-    band = exact.predict()
-    np.testing.assert_allclose(post.predict()["sd"], band["sd"], rtol=0.03)
-    np.testing.assert_allclose(post.idata.posterior["mu"].std(["chain", "draw"]), band["sd"], rtol=0.08)
-    assert post.effect("s(x)", [0.5], deriv=1)["mean"][0] == pytest.approx(
-        exact.predict([0.5], deriv=1)["mean"][0], rel=0.03
-    )
-
-
-def test_sleepstudy_centres_on_lme4s_estimates(data_folder, tmp_path):
-    fit = bs.gamm("Reaction ~ Days + (Days | Subject)", pd.read_csv(data_folder / "sleepstudy.csv"))
-    post = bs.posterior(fit, **QUICK)
-    medians = post.to_frame().median()
-    assert medians.drop(["edf", "correlation[Intercept, Days | Subject]"]).tolist() == pytest.approx(
-        [24.74, 5.92, 25.59], rel=0.12
-    )
-    slope = post.contrast({"Days": [1]}, {"Days": [0]}, groups=False).iloc[0]
-    assert slope["mean"] == pytest.approx(10.467286)
-    assert 1.5458 < slope["sd"] < 1.85
-    assert np.isnan(post.log_bayes_factor)
-    assert len(post.plot("smoothness")) == 3
-    assert str(pickle.loads(pickle.dumps(post))) == str(post)
-    post.idata.to_netcdf(tmp_path / "posterior.nc")
+@pytest.mark.parametrize("form", ["collapsed", "hierarchical"])
+def test_each_form_has_the_gradient_of_its_density(table, form, rng):
+    fit = bs.gamm("y ~ s(x, k=12) + (z | a)", table)
+    assert_gradient_matches_differences(bs.pymc_model(fit, form=form), rng)
 
 
 def test_priors_go_by_term_or_group(table):

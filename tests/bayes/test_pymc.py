@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy import stats
-from symbolic import evaluate
+from symbolic import assert_gradient_matches_differences, evaluate, replace_sampler
 
 import bayespline as bs
 from bayespline.bayes.versions import quietly
@@ -58,27 +58,58 @@ def test_the_hierarchical_form_is_the_mixed_model(weighted, penalty, rng):
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-6)
 
 
-@pytest.mark.parametrize("amplitude", [1, 0.05], ids=["strong", "weak"])
-@pytest.mark.parametrize("method", ["collapsed", "hierarchical"])
-def test_nuts_agrees_with_quadrature(method, amplitude):
+@pytest.fixture(scope="module", params=[1, 0.05], ids=["strong", "weak"])
+def small(request):
     rng = np.random.default_rng(3)
     x = rng.random(30)
-    fit = bs.smooth(x, amplitude * np.sin(8 * x) + rng.normal(0, 0.3, 30))
-    exact = bs.posterior(fit, draws=25_000, seed=1)
-    post = bs.posterior(fit, method=method, draws=1500, pointwise=True, seed=1, **QUICK)
+    fit = bs.smooth(x, request.param * np.sin(8 * x) + rng.normal(0, 0.3, 30))
+    return fit, bs.posterior(fit, draws=25_000, seed=1)
+
+
+def test_collapsed_nuts_agrees_with_quadrature(small, compiler):
+    fit, exact = small
+    post = bs.posterior(fit, method="collapsed", draws=1500, pointwise=True, seed=1, **QUICK)
     for name in ("sigma_s", "sigma_w", "edf"):
         scores = stats.ecdf(exact.to_frame()[name]).cdf.evaluate(post.idata.posterior[name].to_numpy())
         assert abs(scores.mean() - 0.5) < 4 * np.sqrt(1 / 12 / float(az.ess(scores)))
+    assert_same_curve(post, exact)
+
+
+def test_the_hierarchical_form_is_the_collapsed_one_times_standard_normals(small, monkeypatch, rng):
+    fit, exact = small
+
+    def points_of(model, count):
+        logs = np.log(exact.to_frame()[["sigma_s", "sigma_w"]][:count]).add_suffix("_log__")
+        return [
+            point | {"beta_z": rng.normal(size=2), "eta_z": rng.normal(size=30)}
+            for point in logs.to_dict("records")
+        ]
+
+    explicit, collapsed = (bs.pymc_model(fit, form=form) for form in ("hierarchical", "collapsed"))
+    joint, marginal = (model.compile_logp(mode="FAST_COMPILE") for model in (explicit, collapsed))
+    gaps = []
+    for point in points_of(explicit, 5):
+        z = np.append(point["beta_z"], point["eta_z"])
+        variances = {name: point[name] for name in ("sigma_s_log__", "sigma_w_log__")}
+        gaps.append(joint(point) - marginal(variances) - stats.norm.logpdf(z).sum())
+    assert np.ptp(gaps) < 1e-4
+    assert_gradient_matches_differences(explicit, rng)
+
+    replace_sampler(monkeypatch, points_of)  # which are therefore exact draws
+    assert_same_curve(bs.posterior(fit, method="hierarchical", chains=2, pointwise=True), exact)
+
+
+def assert_same_curve(post, exact):
     band = exact.predict()
     np.testing.assert_allclose(post.predict()["sd"], band["sd"], rtol=0.04)
     np.testing.assert_array_less(
         abs(post.idata.posterior["mu"].mean(["chain", "draw"]) - band["mean"]), 0.12 * band["sd"]
     )
     assert post.log_bayes_factor == exact.log_bayes_factor
-    assert ("eta" in post.idata.posterior) == (method == "hierarchical")
+    assert ("eta" in post.idata.posterior) == (post.method == "hierarchical")
 
 
-def test_a_poor_run_is_described_in_plain_words(mcycle_fit):
+def test_a_poor_run_is_described_in_plain_words(mcycle_fit, compiler):
     options = QUICK | {"tune": 0, "draws": 40, "step_scale": 1000}
     with pytest.warns(UserWarning, match="diverged|disagree|effective") as caught:
         post = bs.posterior(mcycle_fit, method="collapsed", seed=1, **options)

@@ -1,12 +1,13 @@
 """From a sampler's draws to a `Posterior`. The draws are given, so nothing is compiled or sampled."""
 
 import functools
+import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from symbolic import at_the_fit, scatter_in_place_of_sampling
+from symbolic import at_the_fit, function_of, scatter_in_place_of_sampling
 
 import bayespline as bs
 from bayespline.bayes.versions import quietly
@@ -33,6 +34,23 @@ def test_arviz_shows_each_variance_once(sleep, scattered):
     scattered(at_the_fit(fit), 0.1)
     post = bs.posterior(fit, method="collapsed", chains=2, draws=10)
     assert sorted(az.summary(post.idata).index) == sorted(post.to_frame())
+    assert "method='importance') gives this posterior in far less time" in " ".join(str(post).split())
+
+
+def test_at_the_fits_own_variances_the_collapsed_form_gives_the_fit(sleep, scattered, tmp_path):
+    fit = bs.gamm(
+        "Reaction ~ s(Days) + (Days | Subject)", sleep.assign(Reaction=sleep.Reaction + sleep.Days**2 * 3)
+    )
+    scattered(at_the_fit(fit), 0)
+    post = bs.posterior(fit, chains=1, draws=1000, pointwise=True, seed=1)
+    band = fit.predict()
+    pd.testing.assert_frame_equal(post.predict(), band)
+    np.testing.assert_allclose(post.idata.posterior["mu"].std(["chain", "draw"]), band["sd"], rtol=0.08)
+    draw = post.to_frame().iloc[0]
+    assert (draw["edf"], draw["smooth_edf[s(Days)]"]) == pytest.approx((fit.edf, fit.smooths["edf"].iloc[0]))
+    assert (post.method, np.isnan(post.log_evidence)) == ("collapsed", True)
+    assert str(pickle.loads(pickle.dumps(post))) == str(post)
+    post.idata.to_netcdf(tmp_path / "posterior.nc")
 
 
 def test_a_familys_predictions_are_those_of_the_drawn_coefficients(sleep, scattered):

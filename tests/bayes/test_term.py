@@ -3,16 +3,13 @@
 import numpy as np
 import pymc as pm
 import pytest
+from symbolic import assert_gradient_matches_differences, evaluate, mode_of
 
 import bayespline as bs
 
-QUICK = {"chains": 1, "tune": 400, "draws": 400, "random_seed": 1, "progressbar": False, "target_accept": 0.9}
 
-
-def mean_of(model, **options):
-    with model:
-        posterior = pm.sample(**QUICK | options, compute_convergence_checks=False).posterior
-    return {name: posterior[name].mean(["chain", "draw"]).to_numpy() for name in posterior.data_vars}
+def at_the_mode(model, name):
+    return evaluate(model, [model[name]], mode_of(model))[0]
 
 
 @pytest.mark.parametrize("k", [None, 6])
@@ -40,48 +37,43 @@ def test_its_coefficients_have_the_variance_given(rng):
     np.testing.assert_allclose(eta.std(axis=0), 40, rtol=0.13)
 
 
-def test_it_recovers_a_poisson_rate_and_predicts_new_x(rng):
+def test_its_mode_recovers_a_poisson_rate_and_predicts_new_x(rng):
     x, new = rng.random(300), np.array([0.2, 0.55, 0.9])
     with pm.Model() as model:
-        log_rate = pm.Deterministic(
-            "log_rate", pm.Normal("level", 0, 3) + bs.pymc_term("f", pm.Data("x", x), k=15)
-        )
-        pm.Poisson(
-            "y", pm.math.exp(log_rate), observed=rng.poisson(np.exp(2 + np.sin(8 * x))), shape=log_rate.shape
-        )
-        idata = pm.sample(**QUICK, compute_convergence_checks=False)
+        term = bs.pymc_term("f", pm.Data("x", x), k=15, sigma_s=20)
+        rate = pm.Deterministic("rate", pm.math.exp(pm.Normal("level", 0, 3) + term))
+        pm.Poisson("y", rate, observed=rng.poisson(np.exp(2 + np.sin(8 * x))), shape=rate.shape)
+        mode = mode_of(model)
         pm.set_data({"x": new})
-        result = pm.sample_posterior_predictive(
-            idata, var_names=["y"], predictions=True, random_seed=1, progressbar=False
-        )
-    np.testing.assert_allclose(
-        result.predictions["y"].mean(["chain", "draw"]), np.exp(2 + np.sin(8 * new)), rtol=0.2
-    )
-    assert not idata.sample_stats["diverging"].any()
-    assert "f_sigma_s" in model.named_vars
+    np.testing.assert_allclose(evaluate(model, [rate], mode)[0], np.exp(2 + np.sin(8 * new)), rtol=0.2)
 
 
 def test_student_noise_ignores_outliers_that_mislead_the_gaussian_fit(rng):
     x = np.linspace(0, 1, 120)
     y = np.sin(8 * x) + rng.normal(0, 0.2, 120) + 8 * (np.arange(120) % 15 == 3)
     with pm.Model() as model:
-        mu = pm.Deterministic("mu", pm.Normal("level") + bs.pymc_term("f", x, k=15))
+        mu = pm.Deterministic("mu", pm.Normal("level") + bs.pymc_term("f", x, k=15, sigma_s=20))
         pm.StudentT("y", nu=3, mu=mu, sigma=pm.HalfNormal("sigma"), observed=y)
-    error = np.std(mean_of(model)["mu"] - np.sin(8 * x))
+    error = np.std(at_the_mode(model, "mu") - np.sin(8 * x))
     assert error < min(0.1, np.std(bs.smooth(x, y).fitted - np.sin(8 * x)) / 3)
 
 
 def test_a_second_smooth_follows_the_motorcycle_datas_noise(mcycle, mcycle_fit):
     with pm.Model() as model:
-        mu = pm.Normal("level", 0, 50) + bs.pymc_term("f", mcycle.times, k=20, scale=50)
-        log_sigma = pm.Deterministic(
-            "log_sigma", pm.Normal("noise", 3, 2) + bs.pymc_term("g", mcycle.times, k=8)
-        )
-        pm.Normal("y", mu, pm.math.exp(log_sigma), observed=mcycle.accel)
-    sigma = np.exp(mean_of(model, tune=300, draws=200)["log_sigma"])
+        mu = pm.Normal("level", 0, 50) + bs.pymc_term("f", mcycle.times, k=20, scale=50, sigma_s=7)
+        log_sigma = pm.Normal("noise", 3, 2) + bs.pymc_term("g", mcycle.times, k=8, sigma_s=0.1)
+        pm.Normal("y", mu, pm.Deterministic("sigma", pm.math.exp(log_sigma)), observed=mcycle.accel)
+    sigma = at_the_mode(model, "sigma")
     early, late = mcycle.times < 12, mcycle.times.between(25, 40)
     assert np.median(sigma[early]) == pytest.approx(mcycle.accel[early].std(), rel=0.4)
     assert np.median(sigma[late]) == pytest.approx(mcycle_fit.residuals[late].std(), rel=0.25)
+
+
+def test_under_its_default_priors_it_has_the_gradient_of_its_density(rng):
+    with pm.Model() as model:
+        pm.Normal("y", bs.pymc_term("f", pm.Data("x", rng.random(20)), k=6), observed=rng.normal(size=20))
+    assert "f_sigma_s" in model.named_vars
+    assert_gradient_matches_differences(model, rng)
 
 
 def test_two_terms_may_share_a_hyperprior(rng):
