@@ -60,6 +60,18 @@ def test_a_pages_examples_run_in_order_without_a_warning(page, scratch, monkeypa
             exec(code, names)
 
 
+def test_each_call_beside_rs_gives_a_result(scratch):
+    page = ROOT / "docs" / "coming-from.md"
+    names = {}
+    exec(*examples(page), names)
+    section = page.read_text(encoding="utf-8").partition("## After the fit")[2]
+    rows = dict(re.findall(r"^\| (.*`.*) \| (.*) \|$", section, re.MULTILINE))
+    for function in ("summary", "anova", "AIC", "confint", "simulate", "gam.check"):
+        assert f"`{function}(" in " ".join(rows)
+    for call in re.findall(r"`(.*?)`", " ".join(rows.values())):
+        assert not re.search(r"\b(nan|None)\b", str(eval(call, names))), call
+
+
 @pytest.mark.parametrize(
     "line", re.findall(r"^bayespline (fit .*)", (ROOT / "docs/command.md").read_text("utf-8"), re.MULTILINE)
 )
