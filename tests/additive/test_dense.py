@@ -86,7 +86,7 @@ def test_fixed_effects_are_generalised_least_squares(pair, curves):
     assert list(table.index) == ["Intercept", "g[T.b]", "g[T.c]"]
     assert_allclose(table["estimate"], (dense.gls @ curves.y)[:3], rtol=1e-8)
     assert_allclose(table["sd"], sd, rtol=1e-8)
-    assert_allclose(table["upper"] - table["lower"], 2 * stats.norm.ppf(0.975) * sd, rtol=1e-8)
+    assert_allclose(table["upper"] - table["lower"], 2 * stats.t.ppf(0.975, table["df"]) * sd, rtol=1e-8)
 
 
 def test_random_effects_are_the_blups(pair, curves):

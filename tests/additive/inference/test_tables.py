@@ -125,7 +125,7 @@ def test_a_variance_of_zero_is_said_to_make_pvalues_approximate(data_folder):
     assert fit.fixed_effects["df"].item() == pytest.approx(29)
     assert fit.tests().loc["Batch", "pvalue"] == 1
     for shown in (fit.summary(), repr(fit.tests()), fit.tests()._repr_html_()):
-        assert "zero variance in Batch as known" in " ".join(shown.split())
+        assert "zero variance of Batch as known" in " ".join(shown.split())
 
 
 def test_a_failed_check_is_repeated_under_the_tests(data_folder):
