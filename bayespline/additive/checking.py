@@ -127,7 +127,8 @@ def _of_family(
     assert isinstance(point, LaplaceEvaluation)
     response = model.response
     values = model.quantile_residuals(point, rng)
-    if np.any(response.repeats != 1):  # rows that tally equal responses are no sample of them
+    if np.any(response.repeats != 1):
+        record = replace(record, has_repeats=True)
         values = np.full(len(values), np.nan)
     leverage = np.minimum(record.leverage, 1)
     if not model.family.discrete:

@@ -124,6 +124,9 @@ class Predictions:
             weights = own
         if isinstance(weights, str):
             weights = lookup(data, weights, "weights")
+        has_trials = own is not None and self.model.family_name == "binomial"
+        if has_trials and weights is None and band.interval == "prediction":
+            raise ValueError("A prediction interval for a proportion needs the new rows' trials as weights=.")
         result = band.weights(weights, len(frame), weighted=own is not None)
         if isinstance(weights, pd.Series) and len(weights) > 1 and (data is None or hasattr(data, "iloc")):
             rows = Column(np.empty(len(frame)), "data", frame.index)

@@ -85,7 +85,7 @@ def thetas_of(priors: ModelPriors, likelihood: Likelihood, values: Values) -> np
         places = [list(priors.sigma_s).index(label) for label in variance.labels]
         ratios = values.sigma_s[:, places] / values.sigma_w[:, None]
         roots = np.linalg.inv(variance.unit) @ (ratios[:, :, None] * correlation_root)
-        factors = np.linalg.qr(roots.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+        factors = np.swapaxes(np.linalg.qr(roots.swapaxes(1, 2), mode="r"), 1, 2)
         factors *= np.copysign(1, factors.diagonal(axis1=1, axis2=2))[:, None]
         thetas[:, parameters.places[variance]] = np.arcsinh(factors[:, *lower_entries(variance.size)])
 

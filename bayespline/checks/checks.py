@@ -85,6 +85,11 @@ class Checks:
 
     def _drawn(self) -> tuple[np.ndarray, np.ndarray]:
         residuals = self.residuals
+        if residuals.has_repeats:
+            raise ValueError(
+                "These weights repeat rows, which then have no residuals of their own to draw; write each "
+                "repeat as a row, as data.loc[data.index.repeat(weights)] does."
+            )
         if not residuals.are_usable:
             raise ValueError("The fit leaves too few residuals to draw; fit more rows, or a smoother curve.")
         return residuals.informative, residuals.studentised[residuals.informative]

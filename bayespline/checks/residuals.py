@@ -50,6 +50,8 @@ class Residuals:
     """Whether a group has a level for each row, so that fitted values are partly noise."""
     is_binary: bool = False
     """Whether each response is 0 or 1, so that its mean fixes its whole law."""
+    has_repeats: bool = False
+    """Whether weights repeat rows. A tally of equal responses is no sample of them, and has no `values`."""
     is_gamm: bool = True
     """False for `smooth`, whose user must turn to `gamm` for some cures."""
 

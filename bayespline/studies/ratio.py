@@ -133,10 +133,10 @@ def likelihood_ratio(
         statistics = null_statistics(pair, draws, rng, n_jobs)
         draws = int(np.isfinite(statistics).sum())
         as_large = np.count_nonzero(np.maximum(statistics, 0) >= statistic - TIE)
-        pvalue = (1 + as_large) / (1 + draws)
+        pvalue = float((1 + as_large) / (1 + draws))
         notes += _notes_on_draws(pvalue, draws, len(statistics))
     else:
-        pvalue, note = approximate_pvalue(statistic, df, *given, nested)
+        pvalue, note = approximate_pvalue(statistic, df, given[0], given[1], nested)
         notes.append(f"{note} Give draws=999 for a parametric bootstrap.")
     method = "reml" if restricted else "ml"
     return LikelihoodRatio(float(statistic), df, float(pvalue), method, draws, tuple(notes), fits)

@@ -47,6 +47,8 @@ def test_a_row_without_trials_is_predicted_but_not_fitted(trials):
     assert_allclose(fit.fitted, without.predict(trials)["mean"])
     assert np.isnan(fit.residuals[3])
     assert fit.predict(interval="prediction")["upper"].isna().tolist() == [row == 3 for row in range(40)]
+    with pytest.raises(ValueError, match="new rows' trials as weights="):
+        fit.predict(trials, interval="prediction")
 
 
 def test_a_counts_weight_repeats_its_row(trials):
@@ -56,6 +58,10 @@ def test_a_counts_weight_repeats_its_row(trials):
     )
     assert weighted.loglik == pytest.approx(repeated.loglik)
     assert_allclose(weighted.predict(), repeated.predict(trials), rtol=1e-4)
+    statistics = [fit.check().statistic["dispersion"] for fit in (weighted, repeated)]
+    assert statistics[0] == pytest.approx(statistics[1], rel=1e-4)
+    with pytest.raises(ValueError, match="write each repeat as a row"):
+        weighted.plot("check")
 
 
 def test_the_responses_scale_is_the_links_transformed(counts):

@@ -33,10 +33,9 @@ def add_family(model: FamilyModel, eta: Any, sigma_w: Any, shape: Any) -> None:
         y = pm.StudentT("y", nu=shape, mu=eta, sigma=sigma_w / np.sqrt(weights), **given)
     if np.any(response.repeats != 1):
         pm.Potential("y_repeats", ((response.repeats - 1) * pm.logp(y, observed)).sum())
-    if (
-        model.separation is not None
-    ):  # a flat β would have no posterior, so the fit's half events are its prior
-        eased = model.separation.eased(response, model.family.escapes(response))
+    if model.separation is not None:
+        # A flat β would have no posterior, so the fit's half events are its prior.
+        eased = model.observations.response
         events = (eased.values - response.values) * response.total_weights
         pm.Potential("half_events", (events * _log_odds(model, eta, shape)).sum())
 

@@ -12,7 +12,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -158,7 +158,9 @@ class Omissions:
             touched = np.unique(of_lead.indices)
             _refuse_too_large(len(rows), len(touched))
             B = np.hstack([shared[part], of_lead[:, touched].toarray()])
-            yield rows, np.linalg.qr(B.T, mode="r").T if B.shape[1] > len(B) else B
+            if B.shape[1] > len(B):  # a square factor has the same BBᵀ
+                B = np.transpose(np.linalg.qr(B.T, mode="r"))
+            yield rows, B
 
 
 def _refuse_too_large(rows: int, columns: int) -> None:
@@ -169,8 +171,8 @@ def _refuse_too_large(rows: int, columns: int) -> None:
 def noise_of_smooth(fit: SplineFit) -> RowNoise:
     """For the rows in the fit, in the input's order."""
     data = problem_of(fit).data
-    series = series_of(data.x.values[data.used]) if fit.phi else None
-    return RowNoise(data.row_weights[data.used], series and series.at(fit.phi))
+    correlation = series_of(data.x.values[data.used]).at(fit.phi) if fit.phi else None
+    return RowNoise(data.row_weights[data.used], correlation)
 
 
 def refitted_without(fit: SplineFit, folds: np.ndarray) -> LeftOut:
@@ -183,8 +185,8 @@ def refitted_without(fit: SplineFit, folds: np.ndarray) -> LeftOut:
     def refit(kept: np.ndarray) -> SplineFit:
         step = np.median(np.diff(np.sort(x[kept])))
         serial = AR1(phi=fit.phi ** (step / fit.step)) if fit.phi else None
-        held = {"lam": fit.lam, "sigma_w": fit.sigma_w, "penalty": fit.penalty, "correlation": serial}
-        return smooth(x[kept], y[kept], weights=noise.weights[kept], **held)
+        held: dict[str, Any] = {"lam": fit.lam, "sigma_w": fit.sigma_w, "penalty": fit.penalty}
+        return smooth(x[kept], y[kept], weights=noise.weights[kept], correlation=serial, **held)
 
     result = LeftOut(np.full(len(y), np.nan), np.full(folds.max() + 1, np.nan))
     if not (fit.lam > 0 and fit.sigma_w > 0):
