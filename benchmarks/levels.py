@@ -26,7 +26,7 @@ from bayespline.additive.fit import estimate_of, fit_of
 from bayespline.additive.inference import variances
 from bayespline.additive.inference.tables import Inference
 from bayespline.additive.model import Model
-from bayespline.studies.comparison.bootstrap import Pair, null_statistics
+from bayespline.studies.comparison.bootstrap import NestedPair, null_statistics
 
 LEVEL = 0.05
 TARGET = (0.02, 0.07)
@@ -86,7 +86,7 @@ def ratio_of_arm(rows: Sampler) -> Pvalues:
         "ratio for the arm": test.pvalue,
         "a plain χ², which is not used": chi2.sf(test.statistic, 1),
         "statistic": test.statistic,
-        "draw": null_statistics(Pair(small, large.model, 0), 1, rows.rng, None)[0],
+        "draw": null_statistics(NestedPair(small, large.model, 0), 1, rows.rng, None)[0],
     }
 
 

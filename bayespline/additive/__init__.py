@@ -1,1 +1,1 @@
-"""Additive mixed models: formulas, terms, and REML over several variances."""
+"""Additive mixed models: `gamm`, the models that it builds, and what its fit offers."""

@@ -18,7 +18,7 @@ from bayespline.engine.design import Design
 from bayespline.engine.functionals import Functionals
 from bayespline.engine.gaussian import GaussianLikelihood
 from bayespline.engine.laplace.likelihood import LaplaceEvaluation, LaplaceLikelihood
-from bayespline.engine.laplace.mode import Observations
+from bayespline.engine.laplace.mode import FamilyRows
 from bayespline.engine.laplace.runaway import watched_search
 from bayespline.engine.laplace.separation import Separation, eased, find_separation
 from bayespline.engine.laplace.student import student_likelihood
@@ -70,14 +70,14 @@ class FamilyModel(Model):
         return find_separation(self.design.matrix, self.family.escapes(self.response))
 
     @property
-    def observations(self) -> Observations:
+    def observations(self) -> FamilyRows:
         """The rows as they are fitted, with half an event for each direction of separation."""
         matrix = self.design.matrix
         response = self.response
         if self.separation is not None:
             response = eased(response, self.family.escapes(response), self.separation.leverage)
         plain = np.append(self.products.origin, np.zeros(matrix.lead_size))
-        return Observations(matrix, response, self.design.offset, plain)
+        return FamilyRows(matrix, response, self.design.offset, plain)
 
     def likelihood(self, restricted: bool) -> LaplaceLikelihood:
         if isinstance(self.family, Student):

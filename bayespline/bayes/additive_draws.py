@@ -12,7 +12,7 @@ from bayespline.additive.generalised import FamilyModel
 from bayespline.bayes.additive_priors import ModelPriors
 from bayespline.bayes.draws import Draws
 from bayespline.bayes.pointwise import family_rows, gaussian_rows
-from bayespline.bayes.priors import Fixed
+from bayespline.bayes.priors import PointMass
 from bayespline.engine.conditional import Conditional
 from bayespline.engine.laplace.likelihood import LaplaceLikelihood
 from bayespline.engine.likelihood import Likelihood
@@ -67,7 +67,7 @@ def open_likelihood(priors: ModelPriors, estimate: Estimate) -> Likelihood:
         return estimate.likelihood
     likelihood = priors.model.likelihood(restricted=True)
     assert isinstance(likelihood, NoisyLikelihood)
-    if isinstance(priors.phi, Fixed):
+    if isinstance(priors.phi, PointMass):
         likelihood = replace(likelihood, phi=priors.phi.value)
     if likelihood.scale is None or not likelihood.scale.spread.has_curves:
         return likelihood

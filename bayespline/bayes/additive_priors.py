@@ -12,7 +12,7 @@ import numpy as np
 from bayespline.additive.estimate import Estimate, relative_sds
 from bayespline.additive.generalised import FamilyModel
 from bayespline.bayes.noise_priors import phi_prior, shape_prior
-from bayespline.bayes.priors import Fixed, Freedom, HalfT, Prior, Ratio, noise_prior, read_prior
+from bayespline.bayes.priors import EdfCurve, HalfT, PointMass, Prior, Ratio, noise_prior, read_prior
 from bayespline.engine.design import Design
 from bayespline.engine.noisy import NoisyLikelihood
 from bayespline.terms.smooth import Smooth
@@ -28,7 +28,7 @@ So their prior does not depend on units, or on how a factor is coded.
 """
 
 
-class Pair(NamedTuple):
+class EffectPair(NamedTuple):
     """The place of one correlation."""
 
     variance: Variance
@@ -47,7 +47,7 @@ class _Sd(NamedTuple):
     name: str
     owner: str  # its term or group, which is a key for it too
     default: Prior
-    freedom: Freedom | None  # where an `EdfPrior` makes sense
+    edf_curve: EdfCurve | None  # where an `EdfPrior` makes sense
 
 
 class ModelPriors:
@@ -55,7 +55,7 @@ class ModelPriors:
 
     sigma_s: dict[str, Prior]
     """For each λ, then each effect of each group in the formula's order, and then each λ of `sigma`."""
-    pairs: dict[str, Pair]
+    pairs: dict[str, EffectPair]
     """The correlations, whose matrices are uniform."""
     sigma_w: Prior
     """Fixed at 1 in a family that has none."""
@@ -75,7 +75,7 @@ class ModelPriors:
             self.sigma_w = noise_prior(sigma_w, None, size)
         elif sigma_w is None:
             size = math.sqrt(design.weights.mean())  # 1 on the link's scale, for a row of that weight
-            self.sigma_w = Fixed(1.0)
+            self.sigma_w = PointMass(1.0)
         else:
             raise ValueError(f"The {model.family_name} family has no sigma_w; leave its prior out.")
         sds = list(_sds(design, size, "", has_edf_priors=self.family is None))
@@ -150,9 +150,9 @@ def _sds(design: Design, size: float, prefix: str, has_edf_priors: bool) -> Iter
             name = prefix + variance.labels[0]
             if not variance.spectrum[0] > 0:
                 raise ValueError(f"{name} has too few distinct x to be curved; use a linear term.")
-            default = Freedom.of(variance.spectrum, variance.null_dim).default(size, rows)
+            default = EdfCurve.of(variance.spectrum, variance.null_dim).default(size, rows)
             has_own_edf = has_edf_priors and isinstance(component, Smooth)
-            yield _Sd(name, owner, default, Freedom.of(variance.spectrum, free) if has_own_edf else None)
+            yield _Sd(name, owner, default, EdfCurve.of(variance.spectrum, free) if has_own_edf else None)
 
 
 def _read_sds(sds: list[_Sd], sigma_s: Any) -> dict[str, Prior]:
@@ -169,14 +169,14 @@ def _read_sds(sds: list[_Sd], sigma_s: Any) -> dict[str, Prior]:
             cure = f"choose from {', '.join(map(repr, known))}" if known else "leave sigma_s out"
             raise ValueError(f"sigma_s has the key {key!r}, which is no term or group; {cure}.")
     return {
-        name: read_prior(f"sigma_s[{name}]", given.get(name, given.get(owner)), default, freedom)
-        for name, owner, default, freedom in sds
+        name: read_prior(f"sigma_s[{name}]", given.get(name, given.get(owner)), default, edf_curve)
+        for name, owner, default, edf_curve in sds
     }
 
 
-def _pairs(design: Design) -> Iterator[tuple[str, Pair]]:
+def _pairs(design: Design) -> Iterator[tuple[str, EffectPair]]:
     for variance in design.variances:
         for row, name in enumerate(variance.labels):
             for column in range(row):
                 effect = variance.labels[column].removesuffix(f" | {variance.owner}")
-                yield f"{effect}, {name}", Pair(variance, row, column)
+                yield f"{effect}, {name}", EffectPair(variance, row, column)

@@ -15,7 +15,7 @@ SAMPLE = ("chain", "draw")
 SUMMARISED = ("sigma_s", "correlation", "sigma_w", "sigma_beta", "phi", "shape", "lam", "smooth_edf", "edf")
 
 
-class Variable(NamedTuple):
+class DrawnVariable(NamedTuple):
     dims: tuple[str, ...]
     values: np.ndarray
 
@@ -24,7 +24,7 @@ class Variable(NamedTuple):
 class Draws:
     """The posterior's variables, and ArviZ's other groups as datasets or mappings of variables."""
 
-    variables: dict[str, Variable] = field(default_factory=dict)
+    variables: dict[str, DrawnVariable] = field(default_factory=dict)
     coords: dict[str, Any] = field(default_factory=dict)
     groups: dict[str, Any] = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)
@@ -42,7 +42,7 @@ class Draws:
 
     def add(self, name: str, flat: np.ndarray, *dims: str) -> None:
         """Set a variable from its draws with the chains joined."""
-        self.variables[name] = Variable((*SAMPLE, *dims), flat.reshape(*self.shape, *flat.shape[1:]))
+        self.variables[name] = DrawnVariable((*SAMPLE, *dims), flat.reshape(*self.shape, *flat.shape[1:]))
 
     def pop(self, name: str) -> np.ndarray | None:
         """Remove a variable if it is there, and return it with its chains joined."""

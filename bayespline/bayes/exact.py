@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayespline.bayes.noise_priors import phi_prior
-from bayespline.bayes.priors import Fixed, Freedom, HalfT, Prior, Ratio, noise_prior, read_prior
+from bayespline.bayes.priors import EdfCurve, HalfT, PointMass, Prior, Ratio, noise_prior, read_prior
 from bayespline.bayes.quadrature import Envelope, Rule, Unbounded
 from bayespline.bayes.serial_surface import SerialSurface
-from bayespline.bayes.surface import Surface
+from bayespline.bayes.surface import Interpolant
 from bayespline.inputs.arguments import warn
 from bayespline.inputs.wording import argument
 from bayespline.noise.serial import log_range_of
@@ -65,23 +65,25 @@ class Variances:
         """At φ where that is fixed, and otherwise at φ = 0."""
         size = math.sqrt(self.problem.null_rss / problem.dof(restricted=True))
         self.sigma_w = noise_prior(sigma_w, problem.sigma_w, size)
-        if size == 0 and not isinstance(self.sigma_w, Fixed):
+        if size == 0 and not isinstance(self.sigma_w, PointMass):
             raise ValueError(
                 "The data lie exactly on an unpenalised curve, such as a line, so σ_w cannot be estimated; "
                 f"give {argument('sigma_w')} as a number."
             )
         self._size = size or getattr(self.sigma_w, "value", 0.0)
-        self.surface = Surface(self.problem)
+        self.surface = Interpolant(self.problem)
         """That of `problem`."""
         span = self.surface.edges[0], self.surface.edges[-1]
-        freedom = Freedom(self.surface.edf, problem.solver.null_dim, problem.data.m, span)
-        self.sigma_s = read_prior("sigma_s", sigma_s, freedom.default(self._size, problem.data.n), freedom)
-        self.valley = None if isinstance(self.sigma_w, Fixed) else self._find_valley()
+        edf_curve = EdfCurve(self.surface.edf, problem.solver.null_dim, problem.data.m, span)
+        self.sigma_s = read_prior(
+            "sigma_s", sigma_s, edf_curve.default(self._size, problem.data.n), edf_curve
+        )
+        self.valley = None if isinstance(self.sigma_w, PointMass) else self._find_valley()
         self.serial: SerialSurface | None = None
         """The likelihood, if φ is free."""
-        if isinstance(self.phi, Fixed):
+        if isinstance(self.phi, PointMass):
             self.problem = problem.at(self.phi.value)
-            self.surface = Surface(self.problem)
+            self.surface = Interpolant(self.problem)
         elif self.phi is not None:
             self.serial = SerialSurface(problem)
 
@@ -134,7 +136,7 @@ class Variances:
 
     def integral(self, null: bool = False) -> Integral:
         """The posterior; with `null`, under σ_s = 0."""
-        sigma_s = Fixed(0.0) if null else self.sigma_s
+        sigma_s = PointMass(0.0) if null else self.sigma_s
         is_sheared = self.serial is not None and self._is_wider_than_ridge(self.sigma_w)
 
         def log_density(*coordinates: np.ndarray) -> np.ndarray:
@@ -147,7 +149,7 @@ class Variances:
         # The best variances at each λ show where the likelihood bends.
         rho = self.surface.edges[[0, -1]]
         best = (self.surface.at(rho)[1] - math.log(self.surface.dof)) / 2
-        if isinstance(self.sigma_w, Fixed) or not self.surface.null_rss:
+        if isinstance(self.sigma_w, PointMass) or not self.surface.null_rss:
             best = np.full(2, math.log(getattr(self.sigma_w, "value", self._size)))
         spacing = 0.5 if self.serial is None else 1.0
         axes = [_nodes(sigma_s, best - rho / 2, spacing), _nodes(self.sigma_w, best, spacing), self._ranges()]
@@ -162,7 +164,7 @@ class Variances:
 
     def _is_wider_than_ridge(self, sigma_w: Prior) -> bool:
         """Whether the prior pins log σ_w less tightly than the data do at a given φ."""
-        if isinstance(sigma_w, Fixed | HalfT):
+        if isinstance(sigma_w, PointMass | HalfT):
             return isinstance(sigma_w, HalfT)
         landmarks = getattr(sigma_w, "landmarks", [])
         return len(landmarks) == 0 or np.std(landmarks) > 3 / math.sqrt(2 * self.surface.dof)
@@ -222,7 +224,7 @@ def _points(coordinates: Any, is_sheared: bool) -> Points:
 
 def _nodes(prior: Prior, bends: np.ndarray, spacing: float) -> np.ndarray:
     """The first grid for one log σ. A prior of the user's may be narrow, so its quantiles join."""
-    if isinstance(prior, Fixed):
+    if isinstance(prior, PointMass):
         return np.array([log_of(prior.value)])
     low = bends.min() - 2
     high = bends.max() + 2

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bayespline.additive.model import Model
 from bayespline.bayes.additive_priors import ModelPriors
-from bayespline.bayes.priors import Fixed
+from bayespline.bayes.priors import PointMass
 from bayespline.inputs.wording import argument
 from bayespline.terms.subjects import SubjectCurves
 from bayespline.terms.surface import Surface
@@ -40,7 +40,7 @@ def beyond_importance(priors: ModelPriors) -> str | None:
     spread = priors.model.spread
     if spread is not None and spread.has_curves:
         return f"a smooth in {spread.argument}"
-    count = sum(not isinstance(prior, Fixed) for prior in priors.by_column.values()) + len(priors.pairs)
+    count = sum(not isinstance(prior, PointMass) for prior in priors.by_column.values()) + len(priors.pairs)
     count += 0 if spread is None else spread.size - 1
     return str(count) if count > MAX_PARAMETERS else None
 

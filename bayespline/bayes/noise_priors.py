@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespline.bayes.priors import Fixed, HalfT, Prior, check_distribution, held
+from bayespline.bayes.priors import HalfT, PointMass, Prior, check_distribution, held
 from bayespline.inputs.arguments import positive
 from bayespline.inputs.wording import ArgumentError, argument
 from bayespline.noise.families.family import Family
@@ -24,11 +24,6 @@ class UniformPhi:
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return rng.random(count)
 
-    def variable(self, name: str, sigma_w: Any = None) -> Any:
-        import pymc as pm
-
-        return pm.Beta(name, 1.0, 1.0)  # unlike Uniform's, its transform keeps the digits of a tiny φ
-
     def __str__(self) -> str:
         return "uniform from 0 to 1"
 
@@ -40,43 +35,33 @@ class Dispersion:
     scale, and has the prior that σ_w has for s = 1.
     """
 
-    _size = HalfT(3, 1.0)
+    size = HalfT(3, 1.0)
 
     def log_density(self, place: np.ndarray) -> np.ndarray:
-        return self._size.log_density(-place / 2) - math.log(2)
+        return self.size.log_density(-place / 2) - math.log(2)
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return self._size.draws(count, rng) ** -2
-
-    def variable(self, name: str, sigma_w: Any = None) -> Any:
-        import pymc as pm
-
-        return pm.Deterministic(name, self._size.variable(f"{name}_cv") ** -2)
+        return self.size.draws(count, rng) ** -2
 
     def __str__(self) -> str:
-        return f"1/√shape is {self._size}"
+        return f"1/√shape is {self.size}"
 
 
 class Tails:
     """The default for Student's degrees of freedom, which are at least 1: the excess is gamma."""
 
-    _RATE = 0.1
+    RATE = 0.1
 
     @np.errstate(divide="ignore")
     def log_density(self, place: np.ndarray) -> np.ndarray:
         excess = np.expm1(np.clip(place, 0, 300))
-        return np.log(self._RATE**2 * excess) - self._RATE * excess + place
+        return np.log(self.RATE**2 * excess) - self.RATE * excess + place
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return 1 + rng.gamma(2, 1 / self._RATE, count)
-
-    def variable(self, name: str, sigma_w: Any = None) -> Any:
-        import pymc as pm
-
-        return pm.Deterministic(name, 1 + pm.Gamma(f"{name}_excess", 2.0, np.float64(self._RATE)))
+        return 1 + rng.gamma(2, 1 / self.RATE, count)
 
     def __str__(self) -> str:
-        return f"1 + Gamma(2, scale={1 / self._RATE:g})"
+        return f"1 + Gamma(2, scale={1 / self.RATE:g})"
 
 
 def phi_prior(given: Any, serial: AR1 | None) -> Prior | None:
@@ -93,7 +78,7 @@ def phi_prior(given: Any, serial: AR1 | None) -> Prior | None:
     if given is None:
         return UniformPhi()
     if isinstance(given, numbers.Real):
-        return Fixed(read_phi(given))
+        return PointMass(read_phi(given))
     check_distribution("phi", given, "pm.Beta.dist(2, 2)")
     from bayespline.bayes.pymc.distribution import PhiDistribution
 
@@ -112,7 +97,7 @@ def shape_prior(given: Any, family: Family | None) -> Prior | None:
     if isinstance(given, numbers.Real):
         if is_student and given < 1:
             raise ArgumentError("shape", given, "is too few degrees of freedom; give 1 or more.")
-        return Fixed(positive("shape", given))
+        return PointMass(positive("shape", given))
     check_distribution("shape", given, "pm.Gamma.dist(2, 0.1)")
     from bayespline.bayes.pymc.distribution import Distribution
 

@@ -35,7 +35,7 @@ class EdfPrior:
 
 
 class Prior(Protocol):
-    """A checked prior. Its `str` is for the summary."""
+    """A checked prior. Its `str` is for the summary, and pymc/variables.py has its form in PyMC."""
 
     def log_density(self, place: np.ndarray) -> np.ndarray:
         """The log of the density of log σ, of the log of a shape, or of φ's log range."""
@@ -43,11 +43,8 @@ class Prior(Protocol):
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray | None:
         """Draws of the value itself, or None if the prior is improper."""
 
-    def variable(self, name: str, sigma_w: Any = None) -> Any:
-        """Add the value to the PyMC model in context."""
 
-
-class Fixed(NamedTuple):
+class PointMass(NamedTuple):
     """All the mass at one value."""
 
     value: float
@@ -57,11 +54,6 @@ class Fixed(NamedTuple):
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return np.full(count, self.value)
-
-    def variable(self, name: str, sigma_w: Any = None) -> Any:
-        import pymc as pm
-
-        return pm.Deterministic(name, pm.math.constant(self.value, dtype="float64"))
 
     def __str__(self) -> str:
         return f"fixed at {show(self.value)}"
@@ -81,12 +73,6 @@ class HalfT(NamedTuple):
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self.scale * np.abs(rng.standard_t(self.nu, count))
 
-    def variable(self, name: str, sigma_w: Any = None) -> Any:
-        import pymc as pm
-
-        scale = np.float64(self.scale)
-        return pm.HalfCauchy(name, scale) if self.nu == 1 else pm.HalfStudentT(name, nu=self.nu, sigma=scale)
-
     def __str__(self) -> str:
         return f"{'half-Cauchy' if self.nu == 1 else f'half-t({self.nu})'} with scale {show(self.scale)}"
 
@@ -104,16 +90,11 @@ class Ratio(NamedTuple):
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return rng.exponential(1 / self.rate, count)
 
-    def variable(self, name: str, sigma_w: Any = None) -> Any:
-        import pymc as pm
-
-        return pm.Exponential(name, scale=sigma_w / self.rate)
-
     def __str__(self) -> str:
         return f"EdfPrior with P(edf > {self.given.upper:g}) = {self.given.tail:g}"
 
 
-class Freedom(NamedTuple):
+class EdfCurve(NamedTuple):
     """How the edf of a smooth falls with ρ = log λ, from `most` to `least` within `span`."""
 
     edf: Callable[[np.ndarray], np.ndarray]
@@ -122,7 +103,7 @@ class Freedom(NamedTuple):
     span: tuple[float, float]
 
     @classmethod
-    def of(cls, eigenvalues: np.ndarray, null_dim: int) -> Freedom:
+    def of(cls, eigenvalues: np.ndarray, null_dim: int) -> EdfCurve:
         """From the eigenvalues of RᵀWR, of which the first is the largest and is above 0."""
         seen = eigenvalues[eigenvalues > 1e-24 * eigenvalues[0]]
 
@@ -156,23 +137,23 @@ class Freedom(NamedTuple):
 
 
 def read_prior(
-    name: str, given: Any, default: Prior, freedom: Freedom | None = None, *, in_model: bool = False
+    name: str, given: Any, default: Prior, edf_curve: EdfCurve | None = None, *, in_model: bool = False
 ) -> Prior:
-    """Check the user's prior. `freedom` is given where an `EdfPrior` makes sense."""
+    """Check the user's prior. `edf_curve` is given where an `EdfPrior` makes sense."""
     if given is None:
         return default
     if isinstance(given, EdfPrior):
-        if freedom is None:
+        if edf_curve is None:
             raise ValueError(
                 f"{name} cannot take an EdfPrior, which is for the sigma_s of an s(x) beside Gaussian noise; "
                 "give a distribution such as pm.HalfNormal.dist(1), or a number."
             )
-        return freedom.ratio(given, name)
+        return edf_curve.ratio(given, name)
     if isinstance(given, numbers.Real):
         value = noise_level(given) if name == "sigma_w" else non_negative(name, given)
         if value > 1e150:
             raise ValueError(f"{name}={value:g} is out of range; give a number from 0 to 1e150.")
-        return Fixed(value)
+        return PointMass(value)
     check_distribution(name, given, "pm.HalfNormal.dist(10)")
     from bayespline.bayes.pymc.distribution import Distribution
 
@@ -193,11 +174,11 @@ def noise_prior(given: Any, known: float | None, size: float) -> Prior:
     return read_prior("sigma_w", given, HalfT(3, size)) if known is None else held("sigma_w", given, known)
 
 
-def held(name: str, given: Any, known: float) -> Fixed:
+def held(name: str, given: Any, known: float) -> PointMass:
     """The prior of a value that the fit was given."""
     if given is not None and not (isinstance(given, numbers.Real) and given == known):
         raise ValueError(
             f"The fit was given {name}={known:g}, which the posterior holds fixed; "
             f"leave {name} out here, or fit without it."
         )
-    return Fixed(known)
+    return PointMass(known)

@@ -1,6 +1,6 @@
 """The likelihood of (σ_s, σ_w, φ), at a cost that does not depend on the number of rows.
 
-It is interpolated between the `Surface`s at some values of φ, along τ, the log of the correlation's range.
+It joins the `Interpolant`s at some values of φ along τ, the log of the correlation's range.
 The functions of τ are analytic within π/2 of the real axis, and within π once the range passes the gaps.
 """
 
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bayespline.bayes.surface import TOLERANCE, Surface, powers_of_series
+from bayespline.bayes.surface import TOLERANCE, Interpolant, powers_of_series
 from bayespline.laws.law import runs
 from bayespline.laws.likelihood import deviance, deviance_from_logs
 from bayespline.progress import Progress
@@ -81,7 +81,7 @@ class SerialSurface:
         return [_on_grid(table, i, s, j, t) for table in tables]
 
 
-def _panels(problem: Problem) -> tuple[np.ndarray, list[list[Surface]]]:
+def _panels(problem: Problem) -> tuple[np.ndarray, list[list[Interpolant]]]:
     """Edges in τ, and the surfaces at each panel's nodes. A panel is halved until it is close enough."""
     series = problem.series
     assert series is not None
@@ -93,11 +93,11 @@ def _panels(problem: Problem) -> tuple[np.ndarray, list[list[Surface]]]:
     least = math.inf
     with Progress("Integrating over φ") as progress:
         while todo:
-            found: dict[tuple[float, float], list[Surface]] = {}
+            found: dict[tuple[float, float], list[Interpolant]] = {}
             for low, high in todo:
                 found[low, high] = []
                 for log_range in low + (high - low) * (_NODES + 1) / 2:
-                    found[low, high].append(Surface(problem.at_log_range(log_range)))
+                    found[low, high].append(Interpolant(problem.at_log_range(log_range)))
                     progress.advance()
             measures = {span: _deviance_and_error(panel) for span, panel in found.items()}
             least = min(least, *(best.min() for best, _ in measures.values()))
@@ -111,7 +111,7 @@ def _panels(problem: Problem) -> tuple[np.ndarray, list[list[Surface]]]:
     return np.append(starts, walk), [finished[start] for start in starts]
 
 
-def _deviance_and_error(panel: list[Surface]) -> tuple[np.ndarray, np.ndarray]:
+def _deviance_and_error(panel: list[Interpolant]) -> tuple[np.ndarray, np.ndarray]:
     """At each of many ρ, the panel's least deviance, and a bound on the error of interpolating along τ."""
     rho = _common_edges(panel)
     log_det, log_Q, _ = np.stack([_functions(surface, rho) for surface in panel], axis=1)
@@ -121,7 +121,7 @@ def _deviance_and_error(panel: list[Surface]) -> tuple[np.ndarray, np.ndarray]:
     return best, last_terms
 
 
-def _functions(surface: Surface, rho: np.ndarray) -> np.ndarray:
+def _functions(surface: Interpolant, rho: np.ndarray) -> np.ndarray:
     D, log_Q = surface.at(rho)
     return np.array([D + surface.constant, log_Q, surface.edf(rho)])
 
@@ -130,7 +130,7 @@ def _even(low: float, high: float, width: float) -> np.ndarray:
     return np.linspace(low, high, math.ceil((high - low) / width) + 1)
 
 
-def _common_edges(surfaces: list[Surface]) -> np.ndarray:
+def _common_edges(surfaces: list[Interpolant]) -> np.ndarray:
     """Edges in ρ, below which all the surfaces are straight, and above which they are level."""
     low = min(surface.edges[0] for surface in surfaces)
     high = max(surface.edges[-1] for surface in surfaces) + 6

@@ -9,11 +9,11 @@ import numpy as np
 
 from bayespline.bayes.account import Account, Sampling
 from bayespline.bayes.averaged import AveragedCurve, curves_given
-from bayespline.bayes.draws import SAMPLE, Draws, Variable
+from bayespline.bayes.draws import SAMPLE, DrawnVariable, Draws
 from bayespline.bayes.exact import Points, Variances
 from bayespline.bayes.noise_priors import shape_prior
 from bayespline.bayes.pointwise import gaussian_rows
-from bayespline.bayes.priors import Fixed
+from bayespline.bayes.priors import PointMass
 from bayespline.bayes.result import Posterior
 from bayespline.bayes.smoothness import EdfPlot
 from bayespline.noise.serial import Correlation, log_range_of, phi_of, series_of
@@ -97,11 +97,11 @@ def _values(at: Points) -> dict[str, np.ndarray]:
 def _as_draws(variances: Variances, at: Points, shape: tuple[int, int]) -> Draws:
     """The parameters and what follows from them. A fixed one keeps its last digit."""
     values = {
-        name: np.full(shape, prior.value) if isinstance(prior, Fixed) else _values(at)[name]
+        name: np.full(shape, prior.value) if isinstance(prior, PointMass) else _values(at)[name]
         for name, prior in variances.priors.items()
     }
     values |= {"lam": np.exp(at.rho), "edf": variances.edf(at)}
-    return Draws({name: Variable(SAMPLE, flat.reshape(shape)) for name, flat in values.items()})
+    return Draws({name: DrawnVariable(SAMPLE, flat.reshape(shape)) for name, flat in values.items()})
 
 
 @np.errstate(divide="ignore")

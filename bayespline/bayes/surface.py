@@ -31,7 +31,7 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _TO_POWERS = powers_of_series(len(_NODES))
 
 
-class Surface:
+class Interpolant:
     """D and log(Q / Q at ∞), interpolated between `edges` and by their asymptotes beyond.
 
     Methods that take `xp` work on NumPy arrays, or on scalar symbols with `pytensor.tensor`.

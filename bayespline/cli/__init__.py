@@ -1,1 +1,1 @@
-"""The command, and the tables that it reads and writes."""
+"""The command: its options, its report and its output."""

@@ -88,7 +88,7 @@ class Problem:
 
     def residual_dof(self, profile: Profile) -> np.ndarray:
         """N − edf."""
-        return (self.data.n - self.data.m) + profile.slack
+        return (self.data.n - self.data.m) + profile.misfit_dof
 
     def constant(self, restricted: bool) -> float:
         """The part of the deviance that depends on neither λ nor σ_w."""

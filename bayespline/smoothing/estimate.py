@@ -13,7 +13,7 @@ from bayespline.spline.penalty import Penalty
 from bayespline.spline.solver import Profile
 
 
-class Estimate(NamedTuple):
+class SmoothEstimate(NamedTuple):
     """The numbers that a fit reports."""
 
     sigma_s: float
@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
     notes: tuple[str, ...]
 
 
-def estimate(problem: Problem, method: str, choice: Choice, profile: Profile) -> Estimate:
+def estimate(problem: Problem, method: str, choice: Choice, profile: Profile) -> SmoothEstimate:
     """Read them off the profile at the chosen λ. `method` is a rule's name, or "fixed"."""
     data, restricted = problem.data, method != "ml"
     interpolates = choice.rho <= problem.solver.floor
@@ -64,7 +64,7 @@ def estimate(problem: Problem, method: str, choice: Choice, profile: Profile) ->
     level = sigma_w if sigma_w > 0 and not profiled else None
     loglik = problem.loglik(choice.rho, profile.D, profile.Q, level, restricted)[0]
     edf = data.m if interpolates else problem.solver.null_dim if choice.rho == math.inf else profile.edf[0]
-    return Estimate(sigma_s, sigma_w, float(edf), rss, roughness, float(loglik), tuple(notes))
+    return SmoothEstimate(sigma_s, sigma_w, float(edf), rss, roughness, float(loglik), tuple(notes))
 
 
 def _notes_on_phi(problem: Problem, method: str) -> list[str]:

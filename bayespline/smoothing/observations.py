@@ -22,7 +22,7 @@ from bayespline.inputs.columns import (
 )
 from bayespline.noise.serial import Series, series_of
 from bayespline.spline.knots import Knots, find_knots
-from bayespline.spline.solver import Rows
+from bayespline.spline.solver import TiedRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +96,13 @@ class Observations:
         """Σ log w over the rows in the fit."""
         return 0.0 if self.weights is None else float(np.log(self.weights[self.knots.order]).sum())
 
-    def rows(self) -> Rows:
+    def rows(self) -> TiedRows:
         """The rows behind each mean."""
         order, starts = self.knots.order, self.knots.starts
         if self.n == self.m:
-            return Rows(starts, np.zeros(self.n), self.totals)
+            return TiedRows(starts, np.zeros(self.n), self.totals)
         deviations = self.y.values[order] - np.repeat(self.means, np.diff(starts))
-        return Rows(starts, deviations, self.row_weights[order])
+        return TiedRows(starts, deviations, self.row_weights[order])
 
     def read_points(self, x: Any) -> Column:
         """The x of a prediction: its values, or a table that holds the fit's column."""

@@ -64,7 +64,7 @@ def fitted_spectrum(problem: Problem) -> Spectrum:
     rho = np.arange(6, low - top - 6, -0.5)  # from the top, which follows the units
     profile = solver.profile(rho + top)
     kept = profile.edf - solver.null_dim
-    lost = profile.slack
+    lost = profile.misfit_dof
     hopeful = within_reach(profile.D, problem.residual_dof(profile), dof, problem.sigma_w is not None)
     useful = hopeful & (kept > 0.01) & (lost > 0.01)
     # Many spectra fit equally well. Without this rounding, the last digits, and so the units of x,

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from bayespline.spline.penalty import AnyPenalty, Penalty
 from bayespline.spline.pieces import Splines, Stencil
-from bayespline.spline.solver import FLOOR_DEPTH, Profile, Rows, Solver, beyond_rounding
+from bayespline.spline.solver import FLOOR_DEPTH, Profile, Solver, TiedRows, beyond_rounding
 from bayespline.spline.split import Split, split_at_knots, whitened
 from bayespline.spline.sweep.serial_solver import SerialSweep
 from bayespline.spline.sweep.solver import Sweep
@@ -73,7 +73,9 @@ class Dense:
         ratios = self.log_ratios(rho)
         return np.logaddexp(0, ratios).sum(axis=1), expit(-ratios) @ self.scores**2
 
-    def profile(self, rho: np.ndarray, rows: Rows | None = None, truth: np.ndarray | None = None) -> Profile:
+    def profile(
+        self, rho: np.ndarray, rows: TiedRows | None = None, truth: np.ndarray | None = None
+    ) -> Profile:
         ratios, squares = self.log_ratios(rho), self.scores**2
         kept, lost = expit(ratios), expit(-ratios)
         crossed = loss = np.zeros(len(rho))

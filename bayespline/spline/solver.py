@@ -20,7 +20,7 @@ FLOOR_DEPTH = 55.0
 """How far in ρ below the least eigenvalue λ counts as 0: the fit then interpolates to 1e-24."""
 
 
-class Rows(NamedTuple):
+class TiedRows(NamedTuple):
     """The rows behind the means, in knot order, for leave-one-out errors."""
 
     starts: np.ndarray
@@ -34,7 +34,7 @@ class Profile(NamedTuple):
     D: np.ndarray  # log det(I + RᵀWR/λ)
     Q: np.ndarray  # the least penalised sum of squares
     edf: np.ndarray
-    slack: np.ndarray  # m − edf, exact also where it is tiny
+    misfit_dof: np.ndarray  # m − edf, the degrees of freedom for lack of fit; exact also where it is tiny
     rss: np.ndarray
     roughness: np.ndarray
     crossed: np.ndarray  # the weighted squares of leave-one-out errors, if `rows` were given; NaN if serial
@@ -85,7 +85,7 @@ class Solver(Protocol):
         """D and Q, more cheaply than `profile`."""
 
     def profile(
-        self, rho: np.ndarray, rows: Rows | None = None, truth: np.ndarray | None = None
+        self, rho: np.ndarray, rows: TiedRows | None = None, truth: np.ndarray | None = None
     ) -> Profile: ...
 
     def solve(self, rho: float) -> Solution: ...

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from bayespline.smoothing.criteria import AVOID_ZERO, gcv_objective, likelihood_objective, sure_objective
 from bayespline.smoothing.search import minimise_stack
-from bayespline.studies.stacks import Fits, Likelihood, Risk, Stack
+from bayespline.studies.stacks import Fits, LikelihoodParts, Risk, Stack
 
 FAST_METHODS = ("reml", "ml", "sure", "gcv")
 
@@ -81,7 +81,7 @@ class Scorer:
         return gcv_objective(risk.rss, risk.residual_dof, self.stack.n, self.null_rss[rows])
 
     def _most_likely(self, dof: int, avoid_zero: bool) -> np.ndarray:
-        def objective(rows: np.ndarray, likelihood: Likelihood) -> np.ndarray:
+        def objective(rows: np.ndarray, likelihood: LikelihoodParts) -> np.ndarray:
             return likelihood_objective(likelihood.D, likelihood.Q, dof, self.null_rss[rows])
 
         return minimise_stack(

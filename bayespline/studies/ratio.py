@@ -20,7 +20,7 @@ from bayespline.report import Summarised, Summary, show, summarise
 from bayespline.smoothing.fit import SplineFit, problem_of
 from bayespline.spline.penalty import Penalty
 from bayespline.studies.comparison.approximation import approximate_pvalue
-from bayespline.studies.comparison.bootstrap import Pair, null_statistics
+from bayespline.studies.comparison.bootstrap import NestedPair, null_statistics
 from bayespline.studies.comparison.nesting import Nesting, NotNested, nesting
 from bayespline.studies.comparison.rows import FittedRows
 from bayespline.studies.workers import check_n_jobs
@@ -125,7 +125,7 @@ def likelihood_ratio(
 
     restricted = nested.has_same_fixed and all(each.likelihood.restricted for each in given)
     null, other = (each.by_method(restricted) for each in given)
-    pair = Pair(null, other.model, _coding_constant(null, other, nested) if restricted else 0.0)
+    pair = NestedPair(null, other.model, _coding_constant(null, other, nested) if restricted else 0.0)
     gain = pair.gain(null, other)
     statistic = gain if gain > TIE else 0.0
     notes = _notes_on_fits(given, null, other, nested, gain)

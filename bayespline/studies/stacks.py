@@ -27,7 +27,7 @@ MAX_STACKED_ROWS = 2000
 """Beyond this, the time is in the sweep itself, and not in the calls that a stack saves."""
 
 
-class Likelihood(NamedTuple):
+class LikelihoodParts(NamedTuple):
     """What REML and ML need, by replicate and λ."""
 
     D: np.ndarray  # log det(I + RᵀR/λ)
@@ -46,7 +46,7 @@ class Risk(NamedTuple):
 class Fits(NamedTuple):
     """Each replicate's fit at one λ of its own."""
 
-    likelihood: Likelihood  # of one column
+    likelihood: LikelihoodParts  # of one column
     risk: Risk  # of one column
     errors: np.ndarray  # the curve less the truth, at each x
     leverages: np.ndarray  # at each x
@@ -62,9 +62,9 @@ class Stack(Protocol):
     null_dim: int
     grids: np.ndarray  # by replicate: the search's values of ρ
 
-    def on_grids(self) -> tuple[Likelihood, Risk]: ...
+    def on_grids(self) -> tuple[LikelihoodParts, Risk]: ...
 
-    def likelihood(self, rows: np.ndarray, rho: np.ndarray) -> Likelihood: ...
+    def likelihood(self, rows: np.ndarray, rho: np.ndarray) -> LikelihoodParts: ...
 
     def risk(self, rows: np.ndarray, rho: np.ndarray) -> Risk: ...
 
@@ -104,16 +104,16 @@ class _Swept:
         self.truth = [sweep.like_y(own) for sweep, own in zip(sweeps, truth, strict=True)]
         self.scale_columns = np.array([sweep.scales for sweep in sweeps]).T[:, :, None]
 
-    def on_grids(self) -> tuple[Likelihood, Risk]:
+    def on_grids(self) -> tuple[LikelihoodParts, Risk]:
         return self._both_ways(self.every, self.grids)
 
-    def likelihood(self, rows: np.ndarray, rho: np.ndarray) -> Likelihood:
+    def likelihood(self, rows: np.ndarray, rho: np.ndarray) -> LikelihoodParts:
         scales = Scales(*self.scale_columns[:, rows])
         lams = scales.batches(rho)
         totals = np.empty((*lams.shape[:2], 3, WIDTH))
         for k, i in enumerate(rows.tolist()):
             totals[k] = self.sweeps[i].forward(lams[k])
-        return Likelihood(*scales.likelihood(rho, totals))
+        return LikelihoodParts(*scales.likelihood(rho, totals))
 
     def risk(self, rows: np.ndarray, rho: np.ndarray) -> Risk:
         _, risk = self._both_ways(rows, rho)
@@ -127,7 +127,7 @@ class _Swept:
 
     def _both_ways(
         self, rows: np.ndarray, rho: np.ndarray, out: np.ndarray | None = None
-    ) -> tuple[Likelihood, Risk]:
+    ) -> tuple[LikelihoodParts, Risk]:
         """`out` receives each x's rescaled residual and leverage."""
         out = np.empty((len(rows), 0, 2)) if out is None else out
         scales = Scales(*self.scale_columns[:, rows])
@@ -137,7 +137,9 @@ class _Swept:
         for k, i in enumerate(rows.tolist()):
             totals[k], sums[k] = self.sweeps[i].both_ways(lams[k], self.truth[i], out[k])
         profile = scales.profile(rho, totals, sums)
-        return Likelihood(profile.D, profile.Q), Risk(profile.edf, profile.slack, profile.rss, profile.loss)
+        return LikelihoodParts(profile.D, profile.Q), Risk(
+            profile.edf, profile.misfit_dof, profile.rss, profile.loss
+        )
 
 
 class _Basis(NamedTuple):
@@ -185,11 +187,11 @@ class _Diagonal:
         self.squares = self.scores**2
         self.products = self.scores * row_products(self.noise, basis.vectors)
 
-    def on_grids(self) -> tuple[Likelihood, Risk]:
+    def on_grids(self) -> tuple[LikelihoodParts, Risk]:
         lost = self.basis.lost(self.basis.grid)
         return self._likelihood(self.every, lost), self._risk(self.every, lost)
 
-    def likelihood(self, rows: np.ndarray, rho: np.ndarray) -> Likelihood:
+    def likelihood(self, rows: np.ndarray, rho: np.ndarray) -> LikelihoodParts:
         return self._likelihood(rows, self.basis.lost(rho))
 
     def risk(self, rows: np.ndarray, rho: np.ndarray) -> Risk:
@@ -205,8 +207,8 @@ class _Diagonal:
             leverages=1 - row_products(lost, to_x**2),
         )
 
-    def _likelihood(self, rows: np.ndarray, lost: np.ndarray) -> Likelihood:
-        return Likelihood(D=-np.log(lost).sum(axis=-1), Q=row_sums(lost, self.squares[rows]))
+    def _likelihood(self, rows: np.ndarray, lost: np.ndarray) -> LikelihoodParts:
+        return LikelihoodParts(D=-np.log(lost).sum(axis=-1), Q=row_sums(lost, self.squares[rows]))
 
     def _risk(self, rows: np.ndarray, lost: np.ndarray) -> Risk:
         """Overwrites `lost`, which spares a large array."""

@@ -115,10 +115,10 @@ def test_draws_are_independent_continuous_and_seeded(mcycle_fit):
 
 @pytest.mark.parametrize("n", [50, 5000])
 def test_the_interpolated_likelihood_is_the_fits_own_at_every_lambda(n):
-    from bayespline.bayes.surface import Surface
+    from bayespline.bayes.surface import Interpolant
 
     fit = bs.smooth(*noisy(n), sigma_w=0.3)
-    surface, path = Surface(fit._problem), fit.path(np.logspace(-30, 14, 150))
+    surface, path = Interpolant(fit._problem), fit.path(np.logspace(-30, 14, 150))
     loglik = surface.loglik(np.log(0.3 / np.sqrt(path["lam"].to_numpy())), math.log(0.3))
     excess = 1 + fit.loglik - path["reml"]
     np.testing.assert_array_less(np.abs(loglik - path["reml"]), 1e-5 * excess)

@@ -9,6 +9,7 @@ from symbolic import at_the_fit, evaluate, function_of
 
 import bayespline as bs
 from bayespline.bayes.noise_priors import Dispersion, Tails, UniformPhi
+from bayespline.bayes.pymc.variables import add_variable
 from bayespline.noise.serial import log_range_of
 
 
@@ -170,7 +171,7 @@ def test_a_default_prior_has_one_law_in_its_density_its_draws_and_pymc(prior, pl
     cdf = np.cumsum(np.exp(prior.log_density(grid))) / 1000
     assert cdf[-1] == pytest.approx(1, abs=1e-4)
     with pm.Model():
-        in_pymc = pm.draw(prior.variable("value"), 500, random_seed=1, mode="FAST_COMPILE")
+        in_pymc = pm.draw(add_variable("value", prior), 500, random_seed=1, mode="FAST_COMPILE")
     for draws in (prior.draws(4000, rng), in_pymc):
         assert stats.kstest(place(draws), lambda value: np.interp(value, grid, cdf)).pvalue > 0.001
 

@@ -59,10 +59,10 @@ def _null_peak(estimate: Estimate, variances: Sequence[Variance]) -> Evaluation 
     likelihood = estimate.likelihood
     point = estimate.point
     parameters = likelihood.parameters
-    fresh = parameters.factors(parameters.start())
+    initial = parameters.factors(parameters.start())
     # Another variance may take their place, so it must not begin at 0 either.
     reopened = {
-        variance: fresh[variance]
+        variance: initial[variance]
         for variance, factor in point.factors.items()
         if np.abs(np.diag(factor)).min() < 0.1
     }

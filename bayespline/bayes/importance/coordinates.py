@@ -11,7 +11,7 @@ from scipy.special import betaln, log_expit
 
 from bayespline.bayes.additive_draws import Values
 from bayespline.bayes.additive_priors import ModelPriors
-from bayespline.bayes.priors import Fixed, Prior, Ratio
+from bayespline.bayes.priors import PointMass, Prior, Ratio
 from bayespline.engine.laplace.likelihood import LaplaceLikelihood
 from bayespline.engine.likelihood import Likelihood
 from bayespline.engine.noisy import NoisyLikelihood
@@ -104,7 +104,7 @@ class Coordinates:
         scalars = {}
         estimates = priors.estimates()
         for name, prior in priors.by_column.items():
-            if isinstance(prior, Fixed):
+            if isinstance(prior, PointMass):
                 continue
             draws = priors.draws[name]
             if draws is None:
@@ -130,7 +130,7 @@ class Coordinates:
         result = {
             name: np.full(len(places), _on_prior_scale(name, prior.value))
             for name, prior in self.priors.by_column.items()
-            if isinstance(prior, Fixed)
+            if isinstance(prior, PointMass)
         }
         log_jacobian = np.zeros(len(places))
         for z, (name, scalar) in zip(places.T, self.scalars.items(), strict=False):
@@ -163,7 +163,7 @@ class Coordinates:
         values |= {
             name: np.full(count, prior.value)
             for name, prior in priors.by_column.items()
-            if isinstance(prior, Fixed)
+            if isinstance(prior, PointMass)
         }
         roots = {each: np.tile(np.eye(each.size), (count, 1, 1)) for each in priors.design.variances}
         for z, (variance, i, j) in zip(places[:, self._of_pairs].T, priors.pairs.values(), strict=True):

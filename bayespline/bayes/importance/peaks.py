@@ -30,7 +30,7 @@ class Slope(NamedTuple):
     gradient: np.ndarray
 
 
-class Surface(Protocol):
+class LogDensity(Protocol):
     def slope(self, place: np.ndarray) -> Slope | None:
         """None where the density is 0 or has no value."""
 
@@ -54,7 +54,7 @@ class Peak(NamedTuple):
 
 
 def find_peaks(
-    surface: Surface, starts: Sequence[np.ndarray], probes: Sequence[tuple[int, float]]
+    surface: LogDensity, starts: Sequence[np.ndarray], probes: Sequence[tuple[int, float]]
 ) -> list[Peak]:
     """The peaks that matter, and then the bends of their ridges. There are none if no start has a density.
 
@@ -82,7 +82,7 @@ def find_peaks(
     return peaks + [bend for peak in peaks for bend in _bends(surface, peak)]
 
 
-def _bends(surface: Surface, peak: Peak) -> list[Peak]:
+def _bends(surface: LogDensity, peak: Peak) -> list[Peak]:
     """Approximations along the ridges that curve away from a peak, where its own would not reach.
 
     Such a ridge forms where the data know the sum of two variances, but not its parts.
@@ -104,14 +104,14 @@ def _bends(surface: Surface, peak: Peak) -> list[Peak]:
     return bends
 
 
-def _climb_across(surface: Surface, start: Slope, peak: Peak, coordinate: int) -> Slope:
+def _climb_across(surface: LogDensity, start: Slope, peak: Peak, coordinate: int) -> Slope:
     """Roughly, with one coordinate held."""
     covariance = peak.root @ peak.root.T
     along = covariance[coordinate]
     return _climb(surface, start, covariance - np.outer(along, along) / along[coordinate], [], 0.2, steps=15)
 
 
-def _add_peak(peaks: list[Peak], surface: Surface, start: Slope | None) -> None:
+def _add_peak(peaks: list[Peak], surface: LogDensity, start: Slope | None) -> None:
     """Climb, and note where that ends unless it is known."""
     if start is None:
         return
@@ -128,7 +128,7 @@ def _add_peak(peaks: list[Peak], surface: Surface, start: Slope | None) -> None:
 
 
 def _climb(
-    surface: Surface, here: Slope, covariance: np.ndarray, known: list[Peak], tolerance: float, steps: int
+    surface: LogDensity, here: Slope, covariance: np.ndarray, known: list[Peak], tolerance: float, steps: int
 ) -> Slope:
     """By BFGS, from a guess at the inverse of minus the Hessian."""
     for _ in range(steps):
@@ -149,7 +149,7 @@ def _climb(
     return here
 
 
-def _root_at(surface: Surface, here: Slope, guess: np.ndarray) -> np.ndarray:
+def _root_at(surface: LogDensity, here: Slope, guess: np.ndarray) -> np.ndarray:
     """The covariance's root, from differences of the gradient along the columns of a guess at it."""
     size = len(guess)
     if size == 0:

@@ -11,7 +11,7 @@ from bayespline.additive.estimate import Estimate
 from bayespline.bayes.account import Sampling
 from bayespline.bayes.additive_draws import Values, add_edfs, open_likelihood, thetas_of
 from bayespline.bayes.additive_priors import ModelPriors
-from bayespline.bayes.draws import SAMPLE, Draws, Variable
+from bayespline.bayes.draws import SAMPLE, DrawnVariable, Draws
 from bayespline.bayes.forms import nuts_for
 from bayespline.bayes.importance.coordinates import Coordinates
 from bayespline.bayes.importance.peaks import Peak, find_peaks
@@ -100,7 +100,7 @@ def _peaks(target: MarginalPosterior, estimate: Estimate) -> list[Peak]:
 
 def _as_draws(priors: ModelPriors, values: Values, details: np.ndarray) -> Draws:
     """The variables that the PyMC forms have too. `details` are those of `MarginalPosterior.described`."""
-    draws = Draws({"sigma_w": Variable(SAMPLE, values.sigma_w[None])})
+    draws = Draws({"sigma_w": DrawnVariable(SAMPLE, values.sigma_w[None])})
 
     def add(name: str, columns: np.ndarray, dim: str, labels: list[str]) -> None:
         if labels:

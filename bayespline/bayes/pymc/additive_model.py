@@ -13,10 +13,11 @@ from bayespline.bayes.additive_priors import ModelPriors
 from bayespline.bayes.noise_priors import UniformPhi
 from bayespline.bayes.priors import HalfT, Ratio
 from bayespline.bayes.pymc.coefficients import flat
-from bayespline.bayes.pymc.elimination import Elimination, product, root_of
+from bayespline.bayes.pymc.elimination import SymbolicElimination, product, root_of
 from bayespline.bayes.pymc.responses import add_family
 from bayespline.bayes.pymc.serial import add_normal
 from bayespline.bayes.pymc.spread import add_spread
+from bayespline.bayes.pymc.variables import add_variable
 from bayespline.bayes.versions import quietly
 from bayespline.engine.design import Design
 from bayespline.engine.products import CrossProducts
@@ -54,15 +55,16 @@ def additive_model(priors: ModelPriors, form: str, with_coefficients: bool = Fal
     """The model in either form. `with_coefficients` records them in the engine's own terms too."""
     design = priors.design
     with pm.Model(model=None) as model:
-        sigma_w = priors.sigma_w.variable("sigma_w")
+        sigma_w = add_variable("sigma_w", priors.sigma_w)
         sigma_s = _add_sds(model, priors, sigma_w)
         roots = _roots(model, priors, {name: sd / sigma_w for name, sd in sigma_s.items()})
         if form == "collapsed":
-            pm.Potential("loglik", _loglik(design, Elimination(priors.model.products, roots), sigma_w))
+            solved = SymbolicElimination(priors.model.products, roots)
+            pm.Potential("loglik", _loglik(design, solved, sigma_w))
             return model
 
-        phi = None if priors.phi is None else priors.phi.variable("phi")
-        shape = None if priors.shape is None else priors.shape.variable("shape")
+        phi = None if priors.phi is None else add_variable("phi", priors.phi)
+        shape = None if priors.shape is None else add_variable("shape", priors.shape)
         coefficients = _add_coefficients(priors.estimate.point.frozen().products, roots, sigma_w)
         if with_coefficients:
             pm.Deterministic("coefficients", coefficients)
@@ -82,7 +84,10 @@ def additive_model(priors: ModelPriors, form: str, with_coefficients: bool = Fal
 
 def _add_sds(model: Any, priors: ModelPriors, sigma_w: Any) -> dict[str, Any]:
     """Each σ_s as a variable of its own, and then all of them as `sigma_s`, and each curve's `lam`."""
-    sds = {name: prior.variable(variable_name("sd", name), sigma_w) for name, prior in priors.sigma_s.items()}
+    sds = {
+        name: add_variable(variable_name("sd", name), prior, sigma_w)
+        for name, prior in priors.sigma_s.items()
+    }
     if sds:
         model.add_coord("term", list(sds))
         pm.Deterministic("sigma_s", pt.stack(list(sds.values())), dims="term")
@@ -118,7 +123,7 @@ def _add_correlations(model: Any, priors: ModelPriors) -> dict[Variance, Any]:
     return factors
 
 
-def _loglik(design: Design, solved: Elimination, sigma_w: Any) -> Any:
+def _loglik(design: Design, solved: SymbolicElimination, sigma_w: Any) -> Any:
     """The restricted log-likelihood under independent Gaussian noise."""
     dof = design.matrix.rows - design.transform.p
     constant = design.transform.log_det_fixed - np.log(design.weights).sum()
@@ -133,7 +138,7 @@ def _add_coefficients(working: CrossProducts, roots: Mapping[Component, Any], si
     """
     transform = working.transform
     lead_size = 0 if transform.lead is None else transform.lead.component.size
-    solved = Elimination(working, roots)
+    solved = SymbolicElimination(working, roots)
     coefficients, squares = solved.coefficients(
         sigma_w * flat("coefficients_z", shape=transform.n + lead_size)
     )

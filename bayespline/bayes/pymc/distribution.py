@@ -133,7 +133,8 @@ class Distribution:
         except ValueError as error:
             raise ValueError(f"The prior {self} has a parameter out of its range; correct it.") from error
 
-    def variable(self, name: str, sigma_w: Any = None) -> Any:
+    def registered(self, name: str) -> Any:
+        """A copy, as a variable of the model in context."""
         return pm.modelcontext(None).register_rv(self._copy(), name)
 
     def __str__(self) -> str:

@@ -1,4 +1,4 @@
-"""The engine's roots and `Elimination`, in plain PyTensor, so that every back end can sample them."""
+"""The engine's roots and `SymbolicElimination`, in plain PyTensor, so that every back end can sample them."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def product(a: Any, b: Any) -> Any:
     return (a[:, :, None] * b[None]).sum(axis=1)
 
 
-class Elimination:
+class SymbolicElimination:
     """H = ΛᵀXᵀPXΛ + I, factored. The coefficients are Λu, and u are called the units.
 
     The leading group's effects are eliminated one at a time, for all its levels at once. What is left of

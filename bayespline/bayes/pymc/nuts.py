@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayespline.bayes.account import Sampling
-from bayespline.bayes.draws import Draws, Variable
+from bayespline.bayes.draws import DrawnVariable, Draws
 from bayespline.bayes.versions import from_arviz, quietly
 from bayespline.inputs.wording import argument
 
@@ -41,7 +41,7 @@ def sample(model: Any, start: dict[str, Any], seed: int, options: dict[str, Any]
     groups = from_arviz(_run(model, ours | _with_one_target(options)))
     own = groups.pop("posterior")
     return Draws(
-        variables={name: Variable(item.dims, item.to_numpy()) for name, item in own.data_vars.items()},
+        variables={name: DrawnVariable(item.dims, item.to_numpy()) for name, item in own.data_vars.items()},
         coords={name: item.to_numpy() for name, item in own.coords.items()},
         groups=groups,
         attrs=own.attrs,

@@ -10,6 +10,7 @@ import numpy as np
 from bayespline.bayes.exact import Points, Variances
 from bayespline.bayes.pymc.coefficients import flat, normal
 from bayespline.bayes.pymc.serial import add_normal, whiten
+from bayespline.bayes.pymc.variables import add_variable
 from bayespline.bayes.versions import quietly
 from bayespline.noise.serial import phi_of, series_of
 from bayespline.spline.dense import Dense
@@ -23,9 +24,9 @@ with quietly():
 def single_model(variances: Variances, form: str, pointwise: bool = False) -> Any:
     """The model in either form. With `pointwise`, the hierarchical one records `mu`."""
     with pm.Model(model=None) as model:
-        sigma_w = variances.sigma_w.variable("sigma_w")
-        sigma_s = variances.sigma_s.variable("sigma_s", sigma_w)
-        phi = None if variances.phi is None else variances.phi.variable("phi")
+        sigma_w = add_variable("sigma_w", variances.sigma_w)
+        sigma_s = add_variable("sigma_s", variances.sigma_s, sigma_w)
+        phi = None if variances.phi is None else add_variable("phi", variances.phi)
         pm.Deterministic("lam", (sigma_w / sigma_s) ** 2)
         at = Points(pt.log(sigma_s), pt.log(sigma_w), -math.inf if phi is None else -pt.log(-pt.log(phi)))
         if variances.valley is not None:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PPoly
 
-from bayespline.bayes.priors import Freedom, read_prior
+from bayespline.bayes.priors import EdfCurve, read_prior
+from bayespline.bayes.pymc.variables import add_variable
 from bayespline.bayes.versions import ancestors, quietly
 from bayespline.inputs.arguments import warn
 from bayespline.inputs.columns import column
@@ -44,12 +45,12 @@ def add_term(name: str, x: Any, penalty: AnyPenalty, k: int, sigma_s: Any, scale
     split = split_for(values, ones, penalty, k)
     if not split.eigenvalues[0] > 0:
         raise ValueError("x has too few distinct values to be curved; use a linear term.")
-    default = Freedom.of(split.eigenvalues, split.null.states.shape[2]).default(scale, len(values))
+    default = EdfCurve.of(split.eigenvalues, split.null.states.shape[2]).default(scale, len(values))
     prior = read_prior("sigma_s", sigma_s, default, in_model=True)
     null, penalised, eigenvalues = centred(split, values, ones)
 
     # Directions that the data pin down are sampled centred, and the others non-centred.
-    spread = prior.variable(f"{name}_sigma_s")
+    spread = add_variable(f"{name}_sigma_s", prior)
     gain = pt.sqrt(1 + (spread * np.sqrt(_INFORMATION * eigenvalues) / scale) ** 2)
     z = pm.Normal(f"{name}_eta_z", 0, gain, shape=len(eigenvalues))
     coef = pm.Deterministic(f"{name}_eta", spread * z / gain)

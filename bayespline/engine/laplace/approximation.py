@@ -17,7 +17,7 @@ import numpy as np
 
 from bayespline.engine.descent import updated_inverse
 from bayespline.engine.elimination import Elimination
-from bayespline.engine.laplace.mode import Point, find_mode, point_at
+from bayespline.engine.laplace.mode import Iterate, find_mode, point_at
 from bayespline.engine.row_covariances import row_covariances
 from bayespline.terms.term import Component
 
@@ -28,7 +28,7 @@ _MAX_STEPS = 40
 class Approximation:
     """Under REML the mode is that of all the coefficients; under ML, that of the random ones."""
 
-    mode: Point
+    mode: Iterate
     elimination: Elimination
     """H, of the observed information."""
     restricted: bool

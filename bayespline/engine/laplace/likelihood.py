@@ -13,7 +13,7 @@ from bayespline.engine.conditional import Conditional
 from bayespline.engine.elimination import Elimination
 from bayespline.engine.gaussian import GaussianLikelihood
 from bayespline.engine.laplace.approximation import Approximation, with_best_fixed_effects
-from bayespline.engine.laplace.mode import EXACT, Observations, Point, find_mode, point_at
+from bayespline.engine.laplace.mode import EXACT, FamilyRows, Iterate, find_mode, point_at
 from bayespline.engine.likelihood import Evaluation, Likelihood
 from bayespline.engine.parameters import NoiseParameter, Parameters, Roots
 from bayespline.engine.products import CrossProducts, cross_products
@@ -32,7 +32,7 @@ class Quadratic(NamedTuple):
     """Of the evaluation that it was taken from, if any."""
 
     @classmethod
-    def guessed(cls, rows: Observations, family: Family, eta: np.ndarray) -> Quadratic:
+    def guessed(cls, rows: FamilyRows, family: Family, eta: np.ndarray) -> Quadratic:
         """Of a transformed response, with the weights that it would have around some η."""
         weights = family.scale**2 * family.safe_information(rows.response, eta)
         z = family.predictor_near(rows.response.values, rows.response.weights) - rows.offset
@@ -58,7 +58,7 @@ class LaplaceLikelihood(Likelihood):
     mode_tolerance = EXACT
     """Newton's decrement at which a mode is accepted. The deviance's error is about its square root."""
 
-    def __init__(self, rows: Observations, family: Family, restricted: bool, guess: np.ndarray) -> None:
+    def __init__(self, rows: FamilyRows, family: Family, restricted: bool, guess: np.ndarray) -> None:
         self.rows = rows
         self.family = family
         self.restricted = restricted
@@ -80,7 +80,7 @@ class LaplaceLikelihood(Likelihood):
             self.rounding += 2e-16 * rows.response.total_weights @ rows.response.values
 
     @classmethod
-    def started(cls, rows: Observations, family: Family, restricted: bool) -> Self:
+    def started(cls, rows: FamilyRows, family: Family, restricted: bool) -> Self:
         """With a shape that suits the plain fit, and a first η close to each response."""
         family = family.started(rows.response, rows.offset + rows.matrix.times(rows.plain))
         return cls(
@@ -108,7 +108,7 @@ class LaplaceLikelihood(Likelihood):
         """Take note of the best evaluation so far."""
         self._anchor = Quadratic.at(point)
 
-    def approximation(self, start: Point, elimination: Elimination) -> Approximation:
+    def approximation(self, start: Iterate, elimination: Elimination) -> Approximation:
         """At the mode that lies downhill of a start."""
         if self.restricted or not self.parameters.places:
             return Approximation(
@@ -132,10 +132,10 @@ class LaplaceLikelihood(Likelihood):
         self._first_theta = point.theta
         self._anchor = Quadratic.at(point)._replace(deviance=math.inf)
 
-    def _is_near(self, start: Point) -> bool:
+    def _is_near(self, start: Iterate) -> bool:
         return bool(np.abs(start.eta - self._anchor.eta).max() < start.family.scale)
 
-    def _start(self, family: Family, roots: Roots) -> tuple[Point, Elimination]:
+    def _start(self, family: Family, roots: Roots) -> tuple[Iterate, Elimination]:
         """The anchor's least squares, drawn back towards the plain fit where they overshoot."""
         rows = self.rows
         try:

@@ -28,7 +28,7 @@ _LONGEST_STEP = 30.0  # beyond the largest η, on the scale of a link that is no
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
+class FamilyRows:
     """The rows of a fit."""
 
     matrix: ModelMatrix
@@ -56,10 +56,10 @@ class Observations:
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Iterate:
     """One value of the units, and what the family makes of it."""
 
-    rows: Observations
+    rows: FamilyRows
     family: Family
     units: np.ndarray
     eta: np.ndarray
@@ -91,9 +91,9 @@ class Point:
         """The gradient of σ²ℓ in the coefficients."""
         return self.rows.matrix.transposed_times(self.derivatives.score)
 
-    def moved(self, step: np.ndarray, change: np.ndarray) -> Point:
+    def moved(self, step: np.ndarray, change: np.ndarray) -> Iterate:
         """The point after a step in the units, which makes this change in η."""
-        return Point(self.rows, self.family, self.units + step, self.eta + change)
+        return Iterate(self.rows, self.family, self.units + step, self.eta + change)
 
     def curvature(self, roots: Roots) -> tuple[Elimination, bool]:
         """H here, and whether it is of the observed information, which may not be positive definite."""
@@ -104,14 +104,14 @@ class Point:
             return Elimination(self.rows.products(weights), roots), False
 
 
-def point_at(rows: Observations, family: Family, elimination: Elimination, units: np.ndarray) -> Point:
+def point_at(rows: FamilyRows, family: Family, elimination: Elimination, units: np.ndarray) -> Iterate:
     """The point with these units, under the roots of an elimination."""
-    return Point(rows, family, units, rows.offset + rows.matrix.times(elimination.coefficients(units)))
+    return Iterate(rows, family, units, rows.offset + rows.matrix.times(elimination.coefficients(units)))
 
 
 def find_mode(
-    point: Point, elimination: Elimination, with_fixed: bool = True, tolerance: float = EXACT
-) -> tuple[Point, Elimination]:
+    point: Iterate, elimination: Elimination, with_fixed: bool = True, tolerance: float = EXACT
+) -> tuple[Iterate, Elimination]:
     """The mode and its H, from a start and an H near that. Raises `LinAlgError` if there is no mode.
 
     An H serves for as long as its steps converge fast, since a new one costs several steps.
@@ -137,7 +137,7 @@ def find_mode(
     raise np.linalg.LinAlgError("The coefficients have no mode at these variances.")
 
 
-def _newton_step(point: Point, elimination: Elimination, with_fixed: bool) -> tuple[np.ndarray, float]:
+def _newton_step(point: Iterate, elimination: Elimination, with_fixed: bool) -> tuple[np.ndarray, float]:
     """The step in the units, and the fall in deviance that it promises."""
     downhill = elimination.in_units(point.score) - point.rows.random_part(point.units)
     step = elimination.solve(downhill, restricted=with_fixed)
@@ -145,8 +145,8 @@ def _newton_step(point: Point, elimination: Elimination, with_fixed: bool) -> tu
 
 
 def _along(
-    point: Point, elimination: Elimination, step: np.ndarray, decrement: float, is_cautious: bool
-) -> Point | None:
+    point: Iterate, elimination: Elimination, step: np.ndarray, decrement: float, is_cautious: bool
+) -> Iterate | None:
     """A point of lower misfit along a step, or None.
 
     A step that gains well more than it promised, as down the side of an exponential, is stretched as

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayespline.engine.laplace.likelihood import LaplaceEvaluation, LaplaceLikelihood
-from bayespline.engine.laplace.mode import Observations
+from bayespline.engine.laplace.mode import FamilyRows
 from bayespline.engine.laplace.separation import eased
 from bayespline.engine.search import Optimum, search
 from bayespline.noise.families.family import Family
@@ -70,7 +70,7 @@ class WatchedLikelihood(LaplaceLikelihood):
             raise _RunawayError(runaway)
 
 
-def watched_search(rows: Observations, family: Family, restricted: bool) -> tuple[WatchedLikelihood, Optimum]:
+def watched_search(rows: FamilyRows, family: Family, restricted: bool) -> tuple[WatchedLikelihood, Optimum]:
     """The highest peak, and its likelihood."""
     escapes = family.escapes(rows.response)
     likelihood = WatchedLikelihood.started(rows, family, restricted)

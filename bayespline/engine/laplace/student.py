@@ -19,7 +19,7 @@ from bayespline.engine.elimination import Elimination
 from bayespline.engine.gaussian import GaussianLikelihood
 from bayespline.engine.laplace.approximation import Approximation
 from bayespline.engine.laplace.likelihood import LaplaceEvaluation, LaplaceLikelihood
-from bayespline.engine.laplace.mode import Observations, Point, find_mode
+from bayespline.engine.laplace.mode import FamilyRows, Iterate, find_mode
 from bayespline.engine.search import nearest_peak
 from bayespline.noise.families.student import Student
 
@@ -55,7 +55,7 @@ class _FisherApproximation(Approximation):
 class FisherLikelihood(LaplaceLikelihood):
     """Laplace's approximation with the expected information in its determinant."""
 
-    def approximation(self, start: Point, elimination: Elimination) -> Approximation:
+    def approximation(self, start: Iterate, elimination: Elimination) -> Approximation:
         mode, _ = find_mode(start, elimination, tolerance=self.mode_tolerance)
         expected = Elimination(self.rows.products(mode.expected_information), elimination.roots)
         return _FisherApproximation(mode, expected, self.restricted)
@@ -71,7 +71,7 @@ class _ObservedLikelihood(LaplaceLikelihood):
     is_on_trial = False
     """Whether the first sign of such a peak ends the descent."""
 
-    def approximation(self, start: Point, elimination: Elimination) -> Approximation:
+    def approximation(self, start: Iterate, elimination: Elimination) -> Approximation:
         try:
             approximation = super().approximation(start, elimination)
             leverage = approximation.variances * approximation.mode.derivatives.information
@@ -84,9 +84,7 @@ class _ObservedLikelihood(LaplaceLikelihood):
         return approximation
 
 
-def student_likelihood(
-    rows: Observations, family: Student, gaussian: GaussianLikelihood
-) -> LaplaceLikelihood:
+def student_likelihood(rows: FamilyRows, family: Student, gaussian: GaussianLikelihood) -> LaplaceLikelihood:
     """The likelihood to use, set to start at its peak. `gaussian` is that of the same rows."""
     best = min(_fisher_peaks(rows, family, gaussian), key=lambda peak: peak.deviance)
     observed = _ObservedLikelihood(rows, best.family, gaussian.restricted, best.eta)
@@ -103,9 +101,7 @@ def student_likelihood(
     return best.likelihood
 
 
-def _fisher_peaks(
-    rows: Observations, family: Student, gaussian: GaussianLikelihood
-) -> list[LaplaceEvaluation]:
+def _fisher_peaks(rows: FamilyRows, family: Student, gaussian: GaussianLikelihood) -> list[LaplaceEvaluation]:
     """The ends of two descents.
 
     One begins at the median, which wild values cannot move. The other begins at the Gaussian fit,

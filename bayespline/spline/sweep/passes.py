@@ -109,7 +109,7 @@ def backward(
         s = 1.0 / lam
         zero = 0.0 * lam
         right = start(a, zero)
-        edf = slack = rss = penalty = crossed = loss = zero
+        edf = misfit_dof = rss = penalty = crossed = loss = zero
         for block in range(blocks - 1, -1, -1):
             low, high = block * BLOCK, min(len(w), (block + 1) * BLOCK)
             left = recall(checkpoints, batch * blocks + block, right)
@@ -123,7 +123,7 @@ def backward(
                 residual = (n * y[i] - n_mean) * inverse
                 variance = c * inverse
                 edf += w[i] * variance
-                slack += n * inverse
+                misfit_dof += n * inverse
                 rss += w[i] * residual * residual
                 penalty += w[i] * residual * (y[i] - residual)
                 if len(rows[0]):
@@ -135,5 +135,5 @@ def backward(
                     out[i, 0], out[i, 1] = first(residual), first(variance)
                 if i:
                     right = advance(mirrored, observe(a, right, w[i], y[i])[0], h[i - 1], lam, s)[0]
-        keep(totals, batch, (edf, slack, rss, penalty, crossed, loss))
+        keep(totals, batch, (edf, misfit_dof, rss, penalty, crossed, loss))
     return totals

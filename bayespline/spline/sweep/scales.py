@@ -41,9 +41,9 @@ class Scales(NamedTuple):
     def profile(self, rho: np.ndarray, totals: np.ndarray, sums: np.ndarray) -> Profile:
         """All statistics, with the sums of the backward pass."""
         fields = _fields(sums)[..., : rho.shape[-1]]
-        (edf, slack), (rss, penalty, crossed, loss) = fields[:2], fields[2:] * self.squares
+        (edf, misfit_dof), (rss, penalty, crossed, loss) = fields[:2], fields[2:] * self.squares
         roughness = np.maximum(penalty, 0) * np.exp(-np.maximum(rho, self.floor))
-        return Profile(*self.likelihood(rho, totals), edf, slack, rss, roughness, crossed, loss)
+        return Profile(*self.likelihood(rho, totals), edf, misfit_dof, rss, roughness, crossed, loss)
 
 
 def _fields(results: np.ndarray) -> np.ndarray:

@@ -149,7 +149,7 @@ def backward(a: Any, h: Any, w: Any, lost: Any, y: Any, lams: Any, truth: Any, w
 
         right = nothing
         low = (blocks - 1) * BLOCK  # the first knot whose state is in `lefts`
-        edf = slack = rss = penalty = loss = zero
+        edf = misfit_dof = rss = penalty = loss = zero
         for i in range(len(h), -1, -1):
             if i == low and i:
                 low -= BLOCK
@@ -165,7 +165,7 @@ def backward(a: Any, h: Any, w: Any, lost: Any, y: Any, lams: Any, truth: Any, w
             inverse = 1.0 / (n + w[i])
             residual = n * inverse * (y[i] - mean)
             edf += w[i] * inverse
-            slack += n * inverse
+            misfit_dof += n * inverse
             rss += w[i] * residual * residual
             penalty += w[i] * residual * (y[i] - residual)
             if len(truth) or len(out):
@@ -181,7 +181,7 @@ def backward(a: Any, h: Any, w: Any, lost: Any, y: Any, lams: Any, truth: Any, w
                     out[3, i] = first(variance)
             if i:
                 right = step_back(a, right, h[i - 1], lam, w[i], lost[i], y[i])[0]
-        keep(totals, batch, (edf, slack, rss, penalty, zero, loss))
+        keep(totals, batch, (edf, misfit_dof, rss, penalty, zero, loss))
     return totals
 
 

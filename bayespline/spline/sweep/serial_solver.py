@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespline.spline.solver import FLOOR_DEPTH, Profile, Rows
+from bayespline.spline.solver import FLOOR_DEPTH, Profile, TiedRows
 from bayespline.spline.sweep import serial_passes
 from bayespline.spline.sweep.scales import LOWEST, Scales
 from bayespline.spline.sweep.solver import Sweep, SweepSolution
@@ -70,7 +70,7 @@ class SerialSweep(Sweep):
     def profile(
         self,
         rho: np.ndarray,
-        rows: Rows | None = None,
+        rows: TiedRows | None = None,
         truth: np.ndarray | None = None,
         out: np.ndarray = _NO_OUTPUT,
     ) -> Profile:

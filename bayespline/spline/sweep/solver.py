@@ -10,7 +10,7 @@ import numpy as np
 
 from bayespline.spline.penalty import Penalty
 from bayespline.spline.pieces import Splines, Stencil
-from bayespline.spline.solver import FLOOR_DEPTH, Profile, Rows, beyond_rounding
+from bayespline.spline.solver import FLOOR_DEPTH, Profile, TiedRows, beyond_rounding
 from bayespline.spline.sweep import passes, serial_passes, states, windows
 from bayespline.spline.sweep.lanes import WIDTH
 from bayespline.spline.sweep.scales import INFINITE, LOWEST, Scales
@@ -21,7 +21,7 @@ _CHECKPOINTS = 256
 
 _FEWEST_FOR_WINDOWS = 200
 
-_NO_ROWS = Rows(np.empty(0, np.int64), np.empty(0), np.empty(0))
+_NO_ROWS = TiedRows(np.empty(0, np.int64), np.empty(0), np.empty(0))
 _NO_VALUES, _NO_OUTPUT, _NO_CHECKPOINTS = np.empty(0), np.empty((0, 2)), np.empty((0, 0, WIDTH))
 
 
@@ -98,7 +98,7 @@ class Sweep:
     def profile(
         self,
         rho: np.ndarray,
-        rows: Rows | None = None,
+        rows: TiedRows | None = None,
         truth: np.ndarray | None = None,
         out: np.ndarray = _NO_OUTPUT,
     ) -> Profile:
@@ -106,7 +106,7 @@ class Sweep:
             self.scales.batches(rho),
             _NO_VALUES if truth is None else self.like_y(truth),
             out,
-            _NO_ROWS if rows is None else Rows(rows[0], rows[1] / self.y_scale, rows[2] / self.w_scale),
+            _NO_ROWS if rows is None else TiedRows(rows[0], rows[1] / self.y_scale, rows[2] / self.w_scale),
         )
         return self.scales.profile(rho, *results)
 
@@ -119,7 +119,7 @@ class Sweep:
         return passes.forward(self.recurrence, self.units.h, self.w, self.y, lams, _NO_CHECKPOINTS)
 
     def both_ways(
-        self, lams: np.ndarray, truth: np.ndarray, out: np.ndarray = _NO_OUTPUT, rows: Rows = _NO_ROWS
+        self, lams: np.ndarray, truth: np.ndarray, out: np.ndarray = _NO_OUTPUT, rows: TiedRows = _NO_ROWS
     ) -> tuple[np.ndarray, np.ndarray]:
         """The same totals, and the sums of the backward pass. All arguments are rescaled."""
         blocks = -(-len(self.w) // passes.BLOCK)

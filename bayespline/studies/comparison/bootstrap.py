@@ -19,7 +19,7 @@ from bayespline.studies.workers import as_finished, count_workers
 _ROWS_IN_A_BATCH = 20_000
 
 
-class Pair(NamedTuple):
+class NestedPair(NamedTuple):
     """All that a worker needs."""
 
     small: Estimate
@@ -32,7 +32,7 @@ class Pair(NamedTuple):
         return small.point.deviance - large.point.deviance - self.constant
 
 
-def null_statistics(pair: Pair, draws: int, rng: np.random.Generator, n_jobs: int | None) -> np.ndarray:
+def null_statistics(pair: NestedPair, draws: int, rng: np.random.Generator, n_jobs: int | None) -> np.ndarray:
     """In any order, and NaN where a model could not be fitted. After an interrupt, those that are done."""
     entropy = int(rng.integers(2**63))
     rows = pair.large.design.matrix.rows
@@ -54,13 +54,13 @@ def null_statistics(pair: Pair, draws: int, rng: np.random.Generator, n_jobs: in
     return np.array(statistics)
 
 
-def _batch(pair: Pair, entropy: int, numbers: range) -> list[float]:
+def _batch(pair: NestedPair, entropy: int, numbers: range) -> list[float]:
     """Each draw has its own stream, so none depends on how they are shared out."""
     with one_thread():
         return [_draw(pair, np.random.default_rng([entropy, number])) for number in numbers]
 
 
-def _draw(pair: Pair, rng: np.random.Generator) -> float:
+def _draw(pair: NestedPair, rng: np.random.Generator) -> float:
     y = new_responses(pair.small, 1, True, rng)[0]
     restricted = pair.small.likelihood.restricted
     try:

@@ -16,7 +16,7 @@ from bayespline.additive.inference.criteria import noise_edf
 from bayespline.noise.gaussian import RowNoise
 from bayespline.smoothing.fit import SplineFit, problem_of
 from bayespline.studies.comparison.left_out import (
-    LEAST_SLACK,
+    LEAST_ONE_LESS_H,
     LeftOut,
     Omissions,
     noise_of_smooth,
@@ -108,9 +108,11 @@ class _Smooth(Candidate):
         return deviance + 2 * (self.fit.edf + 1 + problem_of(self.fit).estimates_phi)
 
     def without_rows(self) -> LeftOut:
-        slack = np.where(1 - self.leverage > LEAST_SLACK, 1 - self.leverage, np.nan)
-        errors = self.residuals / slack
-        return LeftOut(errors, -2 * RowNoise(self.rows.weights * slack).row_logliks(errors, self.fit.sigma_w))
+        one_less_h = np.where(1 - self.leverage > LEAST_ONE_LESS_H, 1 - self.leverage, np.nan)
+        errors = self.residuals / one_less_h
+        return LeftOut(
+            errors, -2 * RowNoise(self.rows.weights * one_less_h).row_logliks(errors, self.fit.sigma_w)
+        )
 
     def without_folds(self, folds: np.ndarray) -> LeftOut:
         return refitted_without(self.fit, folds)

@@ -30,7 +30,7 @@ from bayespline.smoothing.fit import SplineFit, problem_of
 from bayespline.smoothing.smooth import smooth
 from bayespline.spline.penalty import Penalty
 
-LEAST_SLACK = 1e-9
+LEAST_ONE_LESS_H = 1e-9
 """Below this, 1 − leverage has too few digits to divide by."""
 
 _CELLS_AT_ONCE = 500_000
@@ -98,10 +98,12 @@ class Omissions:
     def of_rows(self, leverage: np.ndarray) -> LeftOut:
         """Each row alone, for independent noise."""
         point = self.estimate.point
-        slack = np.where(1 - leverage > LEAST_SLACK, 1 - leverage, np.nan)
-        shifts = leverage / slack * self._scores / np.maximum(self._noise.weights, 1e-300)
+        one_less_h = np.where(1 - leverage > LEAST_ONE_LESS_H, 1 - leverage, np.nan)
+        shifts = leverage / one_less_h * self._scores / np.maximum(self._noise.weights, 1e-300)
         own = -2 * self.estimate.model.row_logliks(point, self._eta)
-        return LeftOut(self._errors(shifts), own + shifts * self._scores / point.sigma_w**2 - np.log(slack))
+        return LeftOut(
+            self._errors(shifts), own + shifts * self._scores / point.sigma_w**2 - np.log(one_less_h)
+        )
 
     def of_folds(self, folds: np.ndarray) -> LeftOut:
         model = self.estimate.model
@@ -115,12 +117,12 @@ class Omissions:
                 progress.advance()
                 A = _FoldNoise(self._noise, rows)
                 L = A.solve(B)
-                slack, axes = np.linalg.eigh(np.eye(B.shape[1]) - B.T @ L)
-                if slack.min(initial=1) < LEAST_SLACK:
+                one_less_h, axes = np.linalg.eigh(np.eye(B.shape[1]) - B.T @ L)
+                if one_less_h.min(initial=1) < LEAST_ONE_LESS_H:
                     continue
                 scores = self._scores[rows]
                 along = scores @ L @ axes
-                shifts[rows] = L @ (axes @ (along / slack))
+                shifts[rows] = L @ (axes @ (along / one_less_h))
                 if of_rows is None:  # the neighbours' noise predicts some of the fold's
                     innovations = A.solve(scores)
                     shifts[rows] += innovations - (self._y[rows] - self._eta[rows])
@@ -128,7 +130,7 @@ class Omissions:
                     own += scores @ innovations / sigma_w**2
                 else:
                     own = of_rows[rows].sum()
-                deviances[fold] = own + along @ (along / slack) / sigma_w**2 - np.log(slack).sum()
+                deviances[fold] = own + along @ (along / one_less_h) / sigma_w**2 - np.log(one_less_h).sum()
         return LeftOut(self._errors(shifts), deviances)
 
     def _errors(self, shifts: np.ndarray) -> np.ndarray:
