@@ -18,6 +18,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -52,9 +53,9 @@ def from_model(t: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarra
     return lines @ design.F.T + rng.normal(0, 8, (count, design.R.shape[1])) @ design.R.T
 
 
-def three_waves(t: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Curves that the model does not describe: the third wave is as large as the first."""
-    waves = np.sin(2 * np.pi * np.arange(4)[:, None] * t)
+def three_waves(cycles: list[int], t: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Curves that the model does not describe: the quickest wave is as large as the slowest."""
+    waves = np.sin(2 * np.pi * np.outer([0, *cycles], t))
     waves[0] = 1
     return rng.normal(0, 0.3, (count, 4)) @ waves
 
@@ -151,7 +152,12 @@ def false_differences(curves, group: str, trials: int) -> float:
 
 def errors(trials: int) -> Iterator[list[str]]:
     """The error rate where subjects are drawn from the model, and where they are not."""
-    for curves, drawn in [(from_model, "from the model"), (three_waves, "in three waves")]:
+    kinds = {
+        "from the model": from_model,
+        "in waves of 1, 2 and 3 cycles": partial(three_waves, [1, 2, 3]),
+        "in waves of 2, 4 and 6 cycles": partial(three_waves, [2, 4, 6]),
+    }
+    for drawn, curves in kinds.items():
         rate = false_differences(curves, "(s(t) | subject)", trials)
         lines = false_differences(curves, "(t | subject)", trials)
         target, verdict = ("≤ 7%", "met" if rate <= 0.07 else "MISSED") if curves is from_model else ("", "")
