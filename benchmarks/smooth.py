@@ -10,6 +10,7 @@ random x. Each job has a process to itself. PYTHON has csaps, whittaker-eilers, 
 from __future__ import annotations
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
@@ -106,6 +107,7 @@ def print_start_up() -> None:
         subprocess.run([sys.executable, "-c", code], check=True, env=os.environ | variables)
         return time.perf_counter() - start
 
+    compileall.compile_dir(FOLDER.parent / "bayespline", quiet=1)  # as installing it does
     needed = "import pandas, numba, scipy.linalg, scipy.optimize, scipy.interpolate"
     ours, theirs = np.median([(seconds("import bayespline"), seconds(needed)) for _ in range(9)], axis=0)
     print(f"Import: {ours:.2f} s, {ours / theirs:.2f} times that of pandas, Numba and SciPy.")
@@ -125,7 +127,7 @@ def plot(sizes: list[int], runs: dict[str, list[Run]], path: str) -> None:
 
     figure, axes = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained")
     shown = [name for name in runs if name not in OURS[1:]]
-    for name, colour, marker in zip(shown, [*COLOURS, GREY, "black"], MARKERS + "X*", strict=False):
+    for name, colour, marker in zip(shown, [*COLOURS, GREY, "saddlebrown"], MARKERS + "X<", strict=False):
         style = {"linewidth": 2.5, "zorder": 3} if name in OURS else {"linewidth": 1, "linestyle": "--"}
         for k, axis in enumerate(axes):
             values = [one[k] for one in runs[name]]
