@@ -10,7 +10,7 @@ from scipy import stats
 from symbolic import at_the_fit, function_of, scatter_in_place_of_sampling
 
 import bayespline as bs
-from bayespline.bayes.versions import quietly
+from bayespline.bayes.versions import from_arviz, quietly
 
 with quietly():
     import arviz as az
@@ -58,7 +58,7 @@ def test_a_familys_predictions_are_those_of_the_drawn_coefficients(sleep, scatte
     scattered({}, 0.5)
     fit = bs.gamm("n ~ Days + (1 | Subject)", table, family="negative_binomial")
     post = bs.posterior(fit, method="hierarchical", chains=2, draws=30, pointwise=True, seed=1)
-    draws = post.idata.posterior.stack(sample=("chain", "draw"))
+    draws = from_arviz(post.idata)["posterior"].stack(sample=("chain", "draw"))
     population = (draws["beta"].sel(fixed="Intercept") + 3 * draws["beta"].sel(fixed="Days")).to_numpy()
     own = np.exp(population + draws["effects[Subject]"][0, 0].to_numpy())
 
