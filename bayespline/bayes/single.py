@@ -96,8 +96,9 @@ def _values(at: Points) -> dict[str, np.ndarray]:
 @np.errstate(over="ignore")
 def _as_draws(variances: Variances, at: Points, shape: tuple[int, int]) -> Draws:
     """The parameters and what follows from them. A fixed one keeps its last digit."""
+    drawn = _values(at)
     values = {
-        name: np.full(shape, prior.value) if isinstance(prior, PointMass) else _values(at)[name]
+        name: np.full(shape, prior.value) if isinstance(prior, PointMass) else drawn[name]
         for name, prior in variances.priors.items()
     }
     values |= {"lam": np.exp(at.rho), "edf": variances.edf(at)}

@@ -137,9 +137,8 @@ class _Swept:
         for k, i in enumerate(rows.tolist()):
             totals[k], sums[k] = self.sweeps[i].both_ways(lams[k], self.truth[i], out[k])
         profile = scales.profile(rho, totals, sums)
-        return LikelihoodParts(profile.D, profile.Q), Risk(
-            profile.edf, profile.misfit_dof, profile.rss, profile.loss
-        )
+        risk = Risk(profile.edf, profile.misfit_dof, profile.rss, profile.loss)
+        return LikelihoodParts(profile.D, profile.Q), risk
 
 
 class _Basis(NamedTuple):

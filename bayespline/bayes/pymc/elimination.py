@@ -1,4 +1,4 @@
-"""The engine's roots and `SymbolicElimination`, in plain PyTensor, so that every back end can sample them."""
+"""The engine's roots and `Elimination`, in plain PyTensor, so that every back end can sample them."""
 
 from __future__ import annotations
 

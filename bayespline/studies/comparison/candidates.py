@@ -16,10 +16,10 @@ from bayespline.additive.inference.criteria import noise_edf
 from bayespline.noise.gaussian import RowNoise
 from bayespline.smoothing.fit import SplineFit, problem_of
 from bayespline.studies.comparison.left_out import (
-    LEAST_ONE_LESS_H,
     LeftOut,
     Omissions,
     noise_of_smooth,
+    one_less,
     refitted_without,
 )
 from bayespline.studies.comparison.rows import FittedRows
@@ -108,11 +108,10 @@ class _Smooth(Candidate):
         return deviance + 2 * (self.fit.edf + 1 + problem_of(self.fit).estimates_phi)
 
     def without_rows(self) -> LeftOut:
-        one_less_h = np.where(1 - self.leverage > LEAST_ONE_LESS_H, 1 - self.leverage, np.nan)
+        one_less_h = one_less(self.leverage)
         errors = self.residuals / one_less_h
-        return LeftOut(
-            errors, -2 * RowNoise(self.rows.weights * one_less_h).row_logliks(errors, self.fit.sigma_w)
-        )
+        noise = RowNoise(self.rows.weights * one_less_h)
+        return LeftOut(errors, -2 * noise.row_logliks(errors, self.fit.sigma_w))
 
     def without_folds(self, folds: np.ndarray) -> LeftOut:
         return refitted_without(self.fit, folds)

@@ -30,7 +30,7 @@ from bayespline.smoothing.fit import SplineFit, problem_of
 from bayespline.smoothing.smooth import smooth
 from bayespline.spline.penalty import Penalty
 
-LEAST_ONE_LESS_H = 1e-9
+_LEAST_ONE_LESS_H = 1e-9
 """Below this, 1 − leverage has too few digits to divide by."""
 
 _CELLS_AT_ONCE = 500_000
@@ -98,12 +98,11 @@ class Omissions:
     def of_rows(self, leverage: np.ndarray) -> LeftOut:
         """Each row alone, for independent noise."""
         point = self.estimate.point
-        one_less_h = np.where(1 - leverage > LEAST_ONE_LESS_H, 1 - leverage, np.nan)
+        one_less_h = one_less(leverage)
         shifts = leverage / one_less_h * self._scores / np.maximum(self._noise.weights, 1e-300)
         own = -2 * self.estimate.model.row_logliks(point, self._eta)
-        return LeftOut(
-            self._errors(shifts), own + shifts * self._scores / point.sigma_w**2 - np.log(one_less_h)
-        )
+        deviances = own + shifts * self._scores / point.sigma_w**2 - np.log(one_less_h)
+        return LeftOut(self._errors(shifts), deviances)
 
     def of_folds(self, folds: np.ndarray) -> LeftOut:
         model = self.estimate.model
@@ -118,7 +117,7 @@ class Omissions:
                 A = _FoldNoise(self._noise, rows)
                 L = A.solve(B)
                 one_less_h, axes = np.linalg.eigh(np.eye(B.shape[1]) - B.T @ L)
-                if one_less_h.min(initial=1) < LEAST_ONE_LESS_H:
+                if one_less_h.min(initial=1) < _LEAST_ONE_LESS_H:
                     continue
                 scores = self._scores[rows]
                 along = scores @ L @ axes
@@ -163,6 +162,11 @@ class Omissions:
             if B.shape[1] > len(B):  # a square factor has the same BBᵀ
                 B = np.transpose(np.linalg.qr(B.T, mode="r"))
             yield rows, B
+
+
+def one_less(leverage: np.ndarray) -> np.ndarray:
+    """1 − leverage, or NaN where that is too small to divide by."""
+    return np.where(1 - leverage > _LEAST_ONE_LESS_H, 1 - leverage, np.nan)
 
 
 def _refuse_too_large(rows: int, columns: int) -> None:
