@@ -1,24 +1,12 @@
 """The PyMC forms of an additive mixed model, as algebra."""
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
 from symbolic import assert_gradient_matches_differences, at_the_fit, evaluate
 
 import bayespline as bs
-
-
-@pytest.fixture(scope="module")
-def table():
-    rng = np.random.default_rng(4)
-    table = pd.DataFrame({"x": rng.random(150), "z": rng.normal(3, 1, 150), "w": rng.uniform(0.5, 2, 150)})
-    a, b = rng.integers(12, size=150), rng.integers(6, size=150)
-    effects = rng.normal(size=(4, 12))
-    groups = effects[0, a] + effects[1, a] * (table.z - 2) + effects[2, b] + 2 * effects[3, b] * table.x
-    return table.assign(a=a, b=b, y=np.sin(8 * table.x) + groups + rng.normal(0, 0.3, 150))
-
 
 FORMULAS = ["y ~ s(x, k=12) + (z | a) + (x | b)", "y ~ s(x, k=12)", "y ~ 0 + (z || a)"]
 

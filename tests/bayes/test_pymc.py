@@ -66,9 +66,10 @@ def small(request):
     return fit, bs.posterior(fit, draws=25_000, seed=1)
 
 
-def test_collapsed_nuts_agrees_with_quadrature(small, compiler):
+@pytest.mark.parametrize("method", ["collapsed", pytest.param("hierarchical", marks=pytest.mark.slow)])
+def test_nuts_agrees_with_quadrature(method, small, compiler):
     fit, exact = small
-    post = bs.posterior(fit, method="collapsed", draws=1500, pointwise=True, seed=1, **QUICK)
+    post = bs.posterior(fit, method=method, draws=1500, pointwise=True, seed=1, **QUICK)
     for name in ("sigma_s", "sigma_w", "edf"):
         scores = stats.ecdf(exact.to_frame()[name]).cdf.evaluate(post.idata.posterior[name].to_numpy())
         assert abs(scores.mean() - 0.5) < 4 * np.sqrt(1 / 12 / float(az.ess(scores)))
